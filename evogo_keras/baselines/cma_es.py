@@ -1,0 +1,47 @@
+"""CMA-ES and lq-CMA-ES, from pycma. All start at the box's centre with σ = 0.2."""
+
+from typing import Any
+
+import numpy as np
+
+from evogo_keras.baselines.trial import Trial
+from evogo_keras.errors import import_extra
+
+cma = import_extra("cma", "baselines")
+
+_SIGMA = 0.2
+_MOST_FULL_DIMENSIONS = 100
+
+
+def sequential(trial: Trial, population_size: int | None = None) -> None:
+    """With pycma's own small population, which doubles at each restart."""
+    options = _options(trial) | ({"popsize": population_size} if population_size else {})
+    while True:
+        strategy = cma.CMAEvolutionStrategy(np.full(trial.dim, 0.5), _SIGMA, options)
+        while not strategy.stop():
+            points = strategy.ask()
+            strategy.tell(points, trial(points).tolist())
+        options["popsize"] = population_size or 2 * strategy.popsize
+
+
+def batch(trial: Trial) -> None:
+    """With EvoGO's population."""
+    sequential(trial, trial.batch_size)
+
+
+def linear_quadratic(trial: Trial) -> None:
+    """lq-CMA-ES (Hansen 2019), which evaluates only what its quadratic model cannot rank."""
+    while True:
+        start = np.full(trial.dim, 0.5)
+        cma.fmin_lq_surr2(lambda x: float(trial(x)[0]), start, _SIGMA, _options(trial), restarts=9)
+
+
+def _options(trial: Trial) -> dict[str, Any]:
+    return {
+        "bounds": [0, 1],
+        "CMA_diagonal": trial.dim > _MOST_FULL_DIMENSIONS,
+        "randn": lambda *shape: trial.rng.standard_normal(shape),
+        "seed": np.nan,
+        "verbose": -9,
+        "verb_log": 0,
+    }

@@ -1,0 +1,88 @@
+"""The one interface between a method and a problem."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from evogo_keras.problems import Problem
+from evogo_keras.space import Array
+
+
+class TrialOver(Exception):
+    """The budget or the time is used up. It ends a method wherever it is."""
+
+
+@dataclass
+class Trial:
+    """One run of one method. The method calls it with batches, until it raises `TrialOver`.
+
+    Attributes:
+        budget: The most evaluations.
+        batch_size: EvoGO's batch size on this task, for the methods that match it.
+        time_cap: The most seconds, evaluations included.
+        noise: The method sees each cost times 1 + `noise` times a standard normal number.
+        costs: The true cost of each evaluation.
+        seen: What the method was told of each.
+        batch_ends: After each batch, the evaluations so far.
+        batch_times: After each batch, the seconds so far.
+        notes: What a method has to add to the record.
+    """
+
+    problem: Problem
+    budget: int
+    batch_size: int
+    seed: int = 0
+    time_cap: float = math.inf
+    noise: float = 0.0
+    costs: list[float] = field(default_factory=list)
+    seen: list[float] = field(default_factory=list)
+    batch_ends: list[int] = field(default_factory=list)
+    batch_times: list[float] = field(default_factory=list)
+    evaluation_seconds: float = 0.0
+    notes: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.dim = self.problem.dim
+        # Other streams than the problem's, whose optimum comes from the same seed.
+        self.rng, self._noise_rng = np.random.default_rng([self.seed, 0, 1]).spawn(2)
+        self.restart_clock()
+
+    @property
+    def left(self) -> int:
+        return self.budget - len(self.costs)
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._start
+
+    def restart_clock(self) -> None:
+        """For a method to call after its imports, which are not its work."""
+        self._start = time.perf_counter()
+
+    def __call__(self, points: Any, evaluate: Callable[[Array], Array] | None = None) -> Array:
+        """Evaluate a batch, clipped to the cube. `evaluate` may stand in for the problem."""
+        batch = np.clip(np.atleast_2d(points), 0, 1)[: self.left]
+        start = time.perf_counter()
+        costs = (evaluate or self.problem)(batch)
+        self.evaluation_seconds += time.perf_counter() - start
+        seen = costs * (1 + self.noise * self._noise_rng.standard_normal(len(costs)))
+        self.costs.extend(costs)
+        self.seen.extend(seen)
+        self.batch_ends.append(len(self.costs))
+        self.batch_times.append(self.seconds)
+        if self.left <= 0 or self.seconds > self.time_cap:
+            raise TrialOver
+        return np.asarray(seen)
+
+    def curve(self) -> Array:
+        """After each evaluation, the true cost at the point that looked best so far."""
+        seen = np.nan_to_num(np.array(self.seen), nan=np.inf)
+        is_record = seen < np.minimum.accumulate(np.r_[np.inf, seen[:-1]])
+        return np.array(self.costs)[np.maximum.accumulate(is_record * np.arange(len(seen)))]
+
+
+Method = Callable[[Trial], None]

@@ -1,0 +1,189 @@
+"""The two presets: each is a choice of parts, and their settings."""
+
+import difflib
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from numbers import Real
+from typing import Any, ClassVar
+
+from evogo_keras.limits import whole_number
+
+#: Stands in a saved run for a setting that was a Python object.
+CUSTOM = "<custom>"
+
+
+def _part(default: Any, *options: str, custom: bool = False) -> Any:
+    return field(default=default, metadata={"options": options, "custom": custom})
+
+
+def _number(default: float | None, low: float = -math.inf, high: float = math.inf) -> Any:
+    return field(default=default, metadata={"range": (low, high)})
+
+
+def _count(default: int | None, low: int) -> Any:
+    return field(default=default, metadata={"least": low})
+
+
+_GENERATORS = ("standard", "wide", "deep", "small", "none")
+_CRITERIA = ("kg", "lcb", "mean", "adversarial", "none")
+
+
+@dataclass(frozen=True)
+class Config:
+    """The settings that both presets have.
+
+    Attributes:
+        generator: γ's network: "standard", "wide", "deep" or "small", a `keras.Model` from
+            (n, d) to (n, d), or a function of d that builds one. In the adaptive preset it sits
+            inside the affine skip, and may be "none".
+        paired: Whether γ has its pseudo-inverse γ′. False is the paper's Single Net.
+        surrogate: "gp", "mlp", "none", or the objective itself written in `keras.ops`, from
+            (n, d) to (n,), which is the paper's Real Eval.
+        kernel: A function of d that returns a GPflow kernel, to replace the Matérn 5/2.
+        surrogate_points: The most points that the surrogate is fitted to.
+        criterion: The optimization loss: "kg" (Eq. 11), "lcb" (Eq. 12), "mean", "adversarial"
+            (CycleGAN's discriminators) or "none".
+        split_factor: η, the share of the population that counts as superior.
+        reconstruction_weight: λ₁.
+        optimization_weight: λ. None sets it each generation, by how well the surrogate predicts.
+        std_weight: λ₂. A negative value rewards uncertainty.
+        train_steps: Adam steps a generation. 0 leaves γ untrained.
+        learning_rate: Adam's rate at the first step. None suits it to `train_steps`.
+    """
+
+    preset: ClassVar[str]
+
+    generator: Any = _part("standard", *_GENERATORS, custom=True)
+    paired: bool = True
+    surrogate: str | Callable[..., Any] = _part("gp", "gp", "mlp", "none", custom=True)
+    kernel: Callable[[int], Any] | None = _part(None, custom=True)
+    surrogate_points: int | None = _count(None, 2)
+    criterion: str = _part("kg", *_CRITERIA)
+    split_factor: float = _number(0.1, 0.001, 0.9)
+    reconstruction_weight: float = _number(400.0, 0)
+    optimization_weight: float | None = _number(0.1, 0)
+    std_weight: float = _number(10.0)
+    train_steps: int = _count(18_000, 0)
+    learning_rate: float | None = _number(None, 0)
+
+    def __post_init__(self) -> None:
+        for setting in fields(self):
+            object.__setattr__(self, setting.name, _checked(setting, getattr(self, setting.name)))
+        self._check_that_parts_fit()
+
+    def _check_that_parts_fit(self) -> None:
+        if self.surrogate == "none" and self.criterion in ("kg", "lcb", "mean"):
+            raise ValueError(
+                f"criterion={self.criterion!r} needs a surrogate. "
+                "With surrogate='none', pass criterion='none' or 'adversarial'."
+            )
+        if self.surrogate != "gp" and self.criterion in ("kg", "lcb"):
+            raise ValueError(
+                f"criterion={self.criterion!r} needs the uncertainty that only surrogate='gp' "
+                "has. Pass criterion='mean'."
+            )
+        if not self.paired and self.criterion in ("kg", "adversarial"):
+            raise ValueError(
+                f"criterion={self.criterion!r} needs γ′. With paired=False, pass criterion='mean'."
+            )
+        if self.kernel is not None and self.surrogate != "gp":
+            raise ValueError("Only surrogate='gp' has a kernel. Leave one of the two out.")
+
+    def describe(self) -> dict[str, Any]:
+        """The settings as plain data, with `CUSTOM` for each Python object."""
+        return {name: CUSTOM if callable(value) else value for name, value in vars(self).items()}
+
+
+@dataclass(frozen=True)
+class PaperConfig(Config):
+    """The algorithm as published. Besides the settings of `Config`:
+
+    Attributes:
+        window_factor: ε. The surrogate also gets the dropped parents that are within ε standard
+            deviations of the worst elite.
+        augmentation: How many points a VAE adds to the generators' training data.
+        augmentation_threshold: Only a population smaller than this is augmented.
+    """
+
+    preset: ClassVar[str] = "paper"
+
+    window_factor: float = _number(0.3, 0)
+    augmentation: int = _count(100, 0)
+    augmentation_threshold: int = _count(100, 0)
+
+    def _check_that_parts_fit(self) -> None:
+        super()._check_that_parts_fit()
+        if self.generator == "none":
+            raise ValueError("In the paper preset the network is all of γ. Choose a generator.")
+
+
+@dataclass(frozen=True)
+class AdaptiveConfig(Config):
+    """The default preset. Besides the settings of `Config`, one switch for each addition:
+
+    Attributes:
+        moving_frame: Centre and scale by the population, and fit the surrogate near it. False
+            fits it to the best points wherever they are.
+        trend: Add linear and quadratic terms to the GP's kernel.
+        affine: Train γ's affine skip. False keeps its start: a move to the superior points' mean.
+        probe_share: The share of γ's inputs that are drawn close to the centre.
+        full_matrix_limit: Up to this dimension γ rotates and stretches; above, it scales each axis.
+        warps: Fit the GP to several transforms of the values, and keep the best.
+        elite_parents: Make a share of each batch from the best points so far.
+    """
+
+    preset: ClassVar[str] = "adaptive"
+
+    generator: Any = _part("small", *_GENERATORS, custom=True)
+    criterion: str = _part("mean", *_CRITERIA)
+    optimization_weight: float | None = _number(None, 0)
+    std_weight: float = _number(0.5)
+    train_steps: int = _count(200, 0)
+    moving_frame: bool = True
+    trend: bool = True
+    affine: bool = True
+    probe_share: float = _number(0.05, 0, 0.5)
+    full_matrix_limit: int = _count(60, 0)
+    warps: bool = True
+    elite_parents: bool = True
+
+
+PRESETS: dict[str, type[Config]] = {"adaptive": AdaptiveConfig, "paper": PaperConfig}
+
+
+def configure(preset: str | Config = "adaptive", **settings: Any) -> Config:
+    """A preset, by name or as a `Config`, with some settings changed."""
+    if isinstance(preset, Config):
+        preset, settings = preset.preset, vars(preset) | settings
+    if not isinstance(preset, str) or preset not in PRESETS:
+        raise ValueError(f"Unknown preset {preset!r}. Choose from {', '.join(PRESETS)}.")
+    known = [setting.name for setting in fields(PRESETS[preset])]
+    for name in settings.keys() - set(known):
+        close = difflib.get_close_matches(name, known, 1)
+        remedy = f"Did you mean {close[0]!r}?" if close else f"It has: {', '.join(known)}."
+        raise ValueError(f"The {preset} preset has no setting {name!r}. {remedy}")
+    return PRESETS[preset](**settings)
+
+
+def _checked(setting: Any, value: Any) -> Any:
+    name, rule = setting.name, setting.metadata
+    if value is None and "None" in str(setting.type):
+        return None
+    if "least" in rule:
+        return whole_number(name, value, rule["least"])
+    if "range" in rule:
+        low, high = rule["range"]
+        is_finite = isinstance(value, Real) and math.isfinite(value)
+        if is_finite and not isinstance(value, bool) and low <= value <= high:
+            return float(value)
+        expected = f"a finite number from {low} to {high}"
+    elif "options" in rule:
+        if value in rule["options"] or (rule["custom"] and (callable(value) or value == CUSTOM)):
+            return value
+        expected = " or ".join([*map(repr, rule["options"]), *["a callable"] * rule["custom"]])
+    else:
+        if isinstance(value, bool):
+            return value
+        expected = "True or False"
+    raise ValueError(f"{name} must be {expected}, not {value!r}.")

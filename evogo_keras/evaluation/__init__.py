@@ -1,0 +1,1 @@
+"""Calling the objective: here, in worker processes, or on an executor."""

@@ -1,0 +1,58 @@
+"""One call of the user's function, which ends in values or in a reason."""
+
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from evogo_keras.space import Points
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A value for each point of a call. If the call failed, they are NaN and `reason` says why."""
+
+    values: list[float]
+    reason: str = ""
+    traceback: str = ""
+
+    @classmethod
+    def failure(cls, count: int, reason: str, details: str = "") -> "Outcome":
+        return cls([np.nan] * count, reason, details)
+
+    @classmethod
+    def of_error(cls, count: int, error: BaseException) -> "Outcome":
+        details = "".join(traceback.format_exception(error))
+        return cls.failure(count, f"{type(error).__name__}: {error}"[:2000], details)
+
+
+@dataclass(frozen=True)
+class Objective:
+    """The user's function. A call takes one point, or any number if it is `vectorized`."""
+
+    function: Callable[[Any], Any]
+    vectorized: bool
+
+    def __call__(self, points: Points) -> Outcome:
+        try:
+            returned = self.function(points if self.vectorized else points[0])
+        except (Exception, SystemExit) as error:
+            return Outcome.of_error(len(points), error.with_traceback(_users_part(error)))
+        try:
+            values = None if returned is None else np.asarray(returned, float)
+        except (TypeError, ValueError, OverflowError):
+            values = None
+        if values is None or values.size != len(points):
+            got = f"{values.size} values" if values is not None else repr(returned)[:100]
+            return Outcome.failure(
+                len(points),
+                f"The objective returned {got} for {len(points)} point(s). It must return one "
+                "number for a point, or with vectorized=True one for each row.",
+            )
+        return Outcome(values.ravel().tolist())
+
+
+def _users_part(error: BaseException) -> Any:
+    return error.__traceback__ and error.__traceback__.tb_next

@@ -1,0 +1,82 @@
+"""What an executor is given to run."""
+
+import functools
+import os
+import threading
+import time
+import uuid
+from collections.abc import Sequence
+from typing import Any
+
+from evogo_keras.evaluation.objective import Objective, Outcome
+from evogo_keras.evaluation.worker import Worker
+from evogo_keras.space import Points
+
+Report = tuple[list[Outcome], float]  # each call's outcome, and the seconds that all took
+
+_this_thread = threading.local()
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Task:
+    """Makes a few calls of the objective, in place or in a worker process for each thread.
+
+    Pickled, as by a process pool or Dask, it always uses a worker process. An evaluation that
+    hangs or crashes then costs one point, and the executor never notices.
+    """
+
+    def __init__(self, objective: Objective, timeout: float | None, threads: int | None) -> None:
+        """`threads` is each worker process's thread limit, or None to evaluate in place."""
+        self._objective, self._timeout, self._threads = objective, timeout, threads
+        self._workers: dict[int, Worker] = {}
+        self._identity = uuid.uuid4().hex
+
+    @functools.cached_property
+    def pickled(self) -> bytes:
+        import cloudpickle
+
+        try:
+            return bytes(cloudpickle.dumps(self._objective))
+        except Exception as error:
+            raise ValueError(
+                f"The objective cannot be sent to another process ({error}). Create locks, open "
+                "files and simulators inside it, or pass executor=ThreadPoolExecutor()."
+            ) from error
+
+    def __call__(self, calls: Sequence[Points]) -> Report:
+        if self._threads is None:
+            return _timed(self._objective, calls)
+        thread = threading.get_ident()
+        if thread not in self._workers:
+            self._workers[thread] = Worker(self.pickled, self._threads, self._timeout)
+        return _timed(self._workers[thread], calls)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return functools.partial, (_remote_call, self._identity, self.pickled, self._timeout)
+
+    def kill(self) -> None:
+        for worker in list(self._workers.values()):
+            worker.kill()
+
+    def close(self) -> None:
+        while self._workers:
+            self._workers.popitem()[1].close()
+
+
+def _remote_call(
+    identity: str, objective: bytes, timeout: float | None, calls: Sequence[Points]
+) -> Report:
+    """A thread of the executor keeps its worker process until another run's task comes."""
+    if getattr(_this_thread, "identity", None) != identity:
+        if hasattr(_this_thread, "worker"):
+            _this_thread.worker.close()
+        _this_thread.identity, _this_thread.worker = identity, Worker(objective, 1, timeout)
+    return _timed(_this_thread.worker, calls)
+
+
+def _timed(evaluate: Any, calls: Sequence[Points]) -> Report:
+    start = time.perf_counter()
+    return [evaluate(points) for points in calls], time.perf_counter() - start

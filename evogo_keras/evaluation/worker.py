@@ -1,0 +1,157 @@
+"""A process that evaluates one objective, and can be killed without harm to any other.
+
+Process pools, loky's too, fail every task when one worker dies, and cannot stop a single task.
+"""
+
+import contextlib
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+from typing import Any
+
+from evogo_keras.evaluation.objective import Outcome
+from evogo_keras.space import Points
+
+_THREAD_SETTINGS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "NUMEXPR_NUM_THREADS",
+    "NUMBA_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+# A fresh interpreter that does not import the user's script, which may import Keras.
+_START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+
+
+class Worker:
+    """The parent's end. The process starts on the first call, and again after it has died."""
+
+    def __init__(self, pickled_objective: bytes, threads: int, timeout: float | None) -> None:
+        self._objective, self._threads, self._timeout = pickled_objective, threads, timeout
+        self._process: Any = None
+        self._closed = False
+        self._starting = threading.Lock()
+
+    def __call__(self, points: Points) -> Outcome:
+        timed_out = threading.Event()
+        try:
+            if self._process is None and (problem := self._start()):
+                self._reap()
+                return Outcome.failure(len(points), problem.reason, problem.traceback)
+            with self._watch(timed_out):
+                outcome: Outcome = self._exchange(points)
+            if timed_out.is_set():  # the value came just before the kill
+                self._reap()
+            return outcome
+        except (EOFError, OSError, pickle.UnpicklingError) as error:
+            if self._process is None:
+                return Outcome.of_error(len(points), error)
+            code = self._reap()
+            late = f"The evaluation ran past the timeout of {self._timeout} s."
+            died = f"The worker process died ({_ending(code)})."
+            return Outcome.failure(len(points), late if timed_out.is_set() else died)
+
+    def kill(self) -> None:
+        """End the process and all that it started, for good. Any thread may call this."""
+        with self._starting:
+            self._closed = True
+            _kill_group(self._process)
+
+    def close(self) -> None:
+        """Release everything, once no call is under way."""
+        self.kill()
+        if self._process is not None:
+            self._reap()
+
+    def _start(self) -> Outcome | None:
+        limits = dict.fromkeys(_THREAD_SETTINGS, str(self._threads))
+        with self._starting:
+            if self._closed:
+                raise EOFError("the worker is closed")
+            self._process = subprocess.Popen(
+                [sys.executable, "-u", "-c", _START, *map(str, sys.path)],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env=limits | dict(os.environ),
+                start_new_session=True,
+            )
+        problem: Outcome | None = self._exchange(self._objective)
+        return problem
+
+    def _exchange(self, message: Any) -> Any:
+        pickle.dump(message, self._process.stdin)
+        self._process.stdin.flush()
+        return pickle.load(self._process.stdout)
+
+    @contextlib.contextmanager
+    def _watch(self, timed_out: threading.Event) -> Any:
+        if self._timeout is None:
+            yield
+            return
+        process = self._process
+
+        def expire() -> None:
+            timed_out.set()
+            _kill_group(process)
+
+        timer = threading.Timer(self._timeout, expire)
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()
+            timer.join()
+
+    def _reap(self) -> int:
+        process, self._process = self._process, None
+        _kill_group(process)
+        with contextlib.suppress(OSError):
+            process.stdin.close()
+        process.stdout.close()
+        return int(process.wait())
+
+
+def serve() -> None:
+    """The worker's end: load the objective, then answer each message of points."""
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)  # what the objective prints must not end up among the replies
+    del sys.argv[1:]
+    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def listen() -> None:
+        with contextlib.suppress(EOFError, pickle.UnpicklingError):
+            while True:
+                inbox.put(pickle.load(requests))
+        if hasattr(os, "killpg"):  # the parent is gone: leave no orphan
+            os.killpg(0, signal.SIGKILL)
+        os._exit(1)
+
+    def reply(message: Any) -> None:
+        pickle.dump(message, replies)
+        replies.flush()
+
+    threading.Thread(target=listen, daemon=True).start()
+    try:
+        objective = pickle.loads(inbox.get())
+    except Exception as error:
+        reply(Outcome.of_error(0, error))
+        os._exit(1)
+    reply(None)
+    while True:
+        reply(objective(inbox.get()))
+
+
+def _kill_group(process: Any) -> None:
+    if process is not None and process.returncode is None:
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.killpg(process.pid, signal.SIGKILL) if hasattr(os, "killpg") else process.kill()
+
+
+def _ending(code: int) -> str:
+    return f"signal {-code}: {signal.strsignal(-code)}" if code < 0 else f"exit code {code}"

@@ -1,0 +1,69 @@
+"""The adaptive preset's choice of generator, surrogate and training schedule."""
+
+import numpy as np
+from keras import ops
+
+from evogo_keras._knobs import K
+from evogo_keras.config import AdaptiveConfig
+from evogo_keras.models.affine import AffineGenerator
+from evogo_keras.models.loop import TrainingLoop
+from evogo_keras.models.training import Trainer
+from evogo_keras.preparation import neighbourhood
+from evogo_keras.preparation.costs import WARPS
+from evogo_keras.preparation.data import TrainingData
+from evogo_keras.space import Array, Space
+from evogo_keras.surrogates.base import Fitter
+
+LEARNING_RATE = K("lr", 0.002)
+_EPOCH_STEPS = 50
+_LIKELIHOOD_EVALUATIONS = K("evals", 15)
+
+
+class AdaptiveTrainer(Trainer):
+    config: AdaptiveConfig
+
+    def __init__(
+        self, space: Space, config: AdaptiveConfig, population_size: int, maximize: bool
+    ) -> None:
+        super().__init__(space, config, maximize)
+        self._full_matrix = neighbourhood.uses_full_matrix(config, self.dim)
+        name = config.generator
+        network = self._own_network() if callable(name) else None if name == "none" else name
+        generator = AffineGenerator(self.dim, network, self._full_matrix, name="generator")
+        generator.affine.trainable = config.affine
+        capacity = neighbourhood.capacity(config, population_size, self.dim)
+        self._assemble(generator, capacity, self._full_matrix, confined=bool(K("confine", 1)))
+
+        rows = neighbourhood.batch_rows(config, self.dim)
+        self.loop = TrainingLoop(
+            self.model,
+            config.train_steps if self.model.trainable_weights else 0,
+            LEARNING_RATE if config.learning_rate is None else config.learning_rate,
+            [(16 * rows, rows), (rows, rows)],
+            _EPOCH_STEPS,
+            shuffle=False,
+            keep_best=False,
+        )
+
+    def affine_part(self) -> tuple[Array, Array]:
+        """The trained c and S, in local coordinates."""
+        affine = self.model.generator.affine
+        centre, matrix = map(ops.convert_to_numpy, (affine.centre(), affine.matrix()))
+        return centre.astype(float), matrix.astype(float)
+
+    def _gaussian_process(self, capacity: int) -> Fitter:
+        from evogo_keras.surrogates.gaussian_process import GaussianProcess, trend_regression
+
+        config = self.config
+        trend_kind = ("full" if self._full_matrix else "diagonal") if config.trend else "none"
+        return GaussianProcess(
+            trend_regression(self.dim, trend_kind, config.kernel),
+            capacity,
+            WARPS if config.warps else WARPS[:1],
+            _LIKELIHOOD_EVALUATIONS,
+            uncertain=config.criterion in ("kg", "lcb"),
+        )
+
+    def _reset(self, data: TrainingData, rng: np.random.Generator) -> None:
+        super()._reset(data, rng)
+        self.model.generator.affine.reset(data.superior.mean(axis=0))

@@ -1,0 +1,158 @@
+"""The adaptive preset's generators: an affine map around a small, bounded network."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import keras
+import numpy as np
+from keras import ops
+
+from evogo_keras._knobs import K
+from evogo_keras.models.generators import SMALL, hidden_sizes
+from evogo_keras.models.layers import Perceptron
+from evogo_keras.models.serialization import deserialized, fresh_copy, serialized
+from evogo_keras.space import Array
+from evogo_keras.surrogates.base import Tensor
+
+#: The affine weights are stored divided by this, so that Adam moves them this much faster.
+GAIN = K("gain", 40.0)
+#: The most that the network moves a coordinate, in spreads.
+BEND = K("bend", 0.3)
+#: The most that the centre moves along an axis, in spreads.
+REACH = K("reach", 2.5)
+#: The range of the factor by which the spread changes.
+SCALES = (K("smin", 0.35), K("smax", 1.3))
+#: The most that a full matrix stretches or squeezes a direction, beyond that factor.
+STRETCH = K("stretch", 5.0)
+
+
+@keras.saving.register_keras_serializable("evogo_keras")
+class Residual(Perceptron):
+    """A perceptron that starts as the zero function."""
+
+    def reset(self, rng: np.random.Generator) -> None:
+        super().reset(rng)
+        self.dense[-1].kernel.assign(np.zeros(self.dense[-1].kernel.shape, "float32"))
+
+
+class Affine(keras.layers.Layer):
+    """u ↦ c + S u. S is diagonal, or a scalar times a symmetric matrix of determinant 1."""
+
+    def __init__(self, dim: int, full_matrix: bool, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.dim, self.full_matrix = dim, full_matrix
+        self.shift = self._clipped("shift", (dim,), -REACH, REACH)
+        low, high = map(math.log, SCALES)
+        self.log_scale = self._clipped("log_scale", () if full_matrix else (dim,), low, high)
+        if full_matrix:
+            self.log_shape = self.add_weight((dim, dim), "zeros", name="log_shape")
+        self.built = True
+
+    def _clipped(self, name: str, shape: tuple[int, ...], low: float, high: float) -> Any:
+        def clip(weight: Tensor) -> Tensor:
+            return ops.clip(weight, low / GAIN, high / GAIN)
+
+        return self.add_weight(shape, "zeros", constraint=clip, name=name)
+
+    def reset(self, centre: Array) -> None:
+        """Become a pure move to `centre`."""
+        for weight in self.weights:
+            weight.assign(np.zeros(weight.shape, "float32"))
+        self.shift.assign((np.clip(centre, -REACH, REACH) / GAIN).astype("float32"))
+
+    def centre(self) -> Tensor:
+        return GAIN * self.shift
+
+    def matrix(self, power: float = 1.0) -> Tensor:
+        """S or its inverse; a vector if S is diagonal."""
+        scale = ops.exp(power * GAIN * self.log_scale)
+        return scale * _exponential(power * self._log_shape()) if self.full_matrix else scale
+
+    def call(self, u: Tensor, inverse: bool = False) -> Tensor:
+        times = ops.matmul if self.full_matrix else ops.multiply
+        if inverse:
+            return times(u - self.centre(), self.matrix(-1.0))
+        return self.centre() + times(u, self.matrix())
+
+    def _log_shape(self) -> Tensor:
+        """A symmetric matrix of trace 0, with eigenvalues kept within ±log STRETCH."""
+        gain = GAIN * K("sgain", 1.0) / math.sqrt(self.dim)
+        matrix = gain * (self.log_shape + ops.transpose(self.log_shape)) / 2
+        matrix -= ops.eye(self.dim) * ops.trace(matrix) / self.dim
+        # The 16th Schatten norm bounds the largest eigenvalue, and needs only products.
+        power = matrix / math.log(STRETCH)
+        for _ in range(3):
+            power = ops.matmul(power, power)
+        return matrix * ops.power(1 + ops.sum(power * power), -1 / 16)
+
+
+def _exponential(matrix: Tensor) -> Tensor:
+    """The exponential of a matrix with eigenvalues within ±2, by scaling and squaring."""
+    identity, small = ops.eye(matrix.shape[0]), matrix / 8
+    square = ops.matmul(small, small)
+    result = identity + small + ops.matmul(square, identity / 2 + small / 6 + square / 24)
+    for _ in range(3):
+        result = ops.matmul(result, result)
+    return result
+
+
+@keras.saving.register_keras_serializable("evogo_keras")
+class AffineGenerator(keras.Model):
+    """γ(u) = c + S (u + a bounded network of u), on points of mean 0 and spread 1.
+
+    Args:
+        dim: The number of variables.
+        network: Hidden layer sizes, an architecture's name, a `keras.Model`, or None.
+        full_matrix: Whether S is a full matrix, and not a diagonal one.
+    """
+
+    def __init__(
+        self,
+        dim: int,
+        network: str | Sequence[int] | keras.Model | None = SMALL,
+        full_matrix: bool = False,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        if isinstance(network, str):
+            network = hidden_sizes(network, dim)
+        if isinstance(network, Sequence):
+            network = Residual([dim, *network, dim], name="network")
+        self.dim, self.network = dim, network
+        self.affine = Affine(dim, full_matrix, name="affine")
+        self.built = True
+
+    def call(self, u: Tensor, training: bool = False) -> Tensor:
+        return self.affine(_bent(u, self.network, training))
+
+    def pseudo_inverse(self) -> keras.Model:
+        """γ′, which shares the affine part and has a network of its own."""
+        network = None if self.network is None else fresh_copy(self.network)
+        return _InverseAffineGenerator(self.affine, network, name="inverse")
+
+    def get_config(self) -> dict[str, Any]:
+        return {
+            "dim": self.dim,
+            "network": serialized(self.network),
+            "full_matrix": self.affine.full_matrix,
+            "name": self.name,
+        }
+
+    @classmethod
+    def from_config(cls, config: dict[str, Any]) -> "AffineGenerator":
+        return cls(**deserialized(config, "network"))
+
+
+class _InverseAffineGenerator(keras.Model):
+    def __init__(self, affine: Affine, network: keras.Model | None, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.affine, self.network = affine, network
+        self.built = True
+
+    def call(self, x: Tensor, training: bool = False) -> Tensor:
+        return _bent(self.affine(x, inverse=True), self.network, training)
+
+
+def _bent(u: Tensor, network: keras.Model | None, training: bool) -> Tensor:
+    return u if network is None else u + BEND * ops.tanh(network(u, training=training))

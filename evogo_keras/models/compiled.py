@@ -1,0 +1,93 @@
+"""Compiled calls on each back end: many train steps at once, and plain functions of a model."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import keras
+import numpy as np
+from keras import ops
+
+from evogo_keras.space import Array
+
+#: Runs `count` train steps. Step `i` gets the rows `indices[k][i]` of each of the `pools[k]`.
+Steps = Callable[[Any, Any, int], None]
+
+
+def compile_steps(model: keras.Model) -> Steps:
+    """Wrap a compiled model's own `train_step` in a loop that XLA compiles once."""
+    model.optimizer.build(model.trainable_variables)
+    return _jax_steps(model) if keras.backend.backend() == "jax" else _tensorflow_steps(model)
+
+
+def compile_function(model: keras.layers.Layer, function: Callable[[Any], Any]) -> Any:
+    """Compile a function that reads the model's weights. It takes and returns NumPy arrays."""
+    if keras.backend.backend() == "jax":
+        import jax
+
+        @jax.jit
+        def stateless(values: Any, x: Any) -> Any:
+            with keras.StatelessScope(list(zip(model.variables, values, strict=True))):
+                return function(x)
+
+        def compiled(x: Any) -> Any:
+            return stateless([variable.value for variable in model.variables], x)
+    else:
+        import tensorflow as tf
+
+        compiled = tf.function(function, jit_compile=True, autograph=False)
+    return lambda x: keras.tree.map_structure(ops.convert_to_numpy, compiled(x.astype("float32")))
+
+
+def in_chunks(function: Callable[[Array], Any], x: Array, size: int) -> Any:
+    """Apply a compiled function to any number of rows, always in the one shape that it knows."""
+    padded = np.pad(x, [(0, -len(x) % size if len(x) else size), (0, 0)])
+    chunks = [function(chunk) for chunk in np.split(padded, len(padded) // size)]
+    return keras.tree.map_structure(lambda *parts: np.concatenate(parts)[: len(x)], *chunks)
+
+
+def _batch(pools: Any, indices: Any, step: Any) -> tuple[Any, ...]:
+    return tuple(
+        keras.tree.map_structure(functools.partial(ops.take, indices=rows[step], axis=0), pool)
+        for pool, rows in zip(pools, indices, strict=True)
+    )
+
+
+def _tensorflow_steps(model: keras.Model) -> Steps:
+    import tensorflow as tf
+
+    @tf.function(jit_compile=True, autograph=False)
+    def run(pools: Any, indices: Any, count: Any) -> None:
+        def body(step: Any) -> Any:
+            model.train_step(_batch(pools, indices, step))
+            return (step + 1,)
+
+        tf.while_loop(lambda step: step < count, body, (0,))
+
+    return lambda pools, indices, count: run(pools, indices, tf.constant(count))
+
+
+def _jax_steps(model: keras.Model) -> Steps:
+    import jax
+
+    @jax.jit
+    def run(state: Any, pools: Any, indices: Any, count: Any) -> Any:
+        def body(step: Any, state: Any) -> Any:
+            return model.train_step(state, _batch(pools, indices, step))[1]
+
+        return jax.lax.fori_loop(0, count, body, state)
+
+    groups = (
+        model.trainable_variables,
+        model.non_trainable_variables,
+        model.optimizer.variables,
+        model.metrics_variables,
+    )
+
+    def steps(pools: Any, indices: Any, count: int) -> None:
+        state = tuple([variable.value for variable in group] for group in groups)
+        for group, values in zip(groups, run(state, pools, indices, count), strict=True):
+            for variable, value in zip(group, values, strict=True):
+                variable.assign(value)
+
+    return steps

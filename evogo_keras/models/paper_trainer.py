@@ -1,0 +1,58 @@
+"""The paper preset's choice of generator, surrogate and training schedule."""
+
+import numpy as np
+
+from evogo_keras.config import PaperConfig
+from evogo_keras.models.generators import Generator
+from evogo_keras.models.loop import TrainingLoop
+from evogo_keras.models.training import Trainer
+from evogo_keras.models.vae import VaeSampler
+from evogo_keras.preparation import elites
+from evogo_keras.preparation.augmentation import augmented
+from evogo_keras.preparation.data import TrainingData, superior_count
+from evogo_keras.space import Space
+from evogo_keras.surrogates.base import Fit, Fitter
+
+OUTPUT_RANGE = (-0.25, 1.25)
+#: The most inferior and superior rows of a batch: 4,096 pairs.
+BATCH_ROWS = (128, 32)
+
+
+class PaperTrainer(Trainer):
+    config: PaperConfig
+
+    def __init__(
+        self, space: Space, config: PaperConfig, population_size: int, maximize: bool
+    ) -> None:
+        super().__init__(space, config, maximize)
+        name = config.generator
+        named = isinstance(name, str)
+        generator = Generator(self.dim, name, name="generator") if named else self._own_network()
+        capacity = elites.capacity(config, population_size)
+        self._assemble(generator, capacity, full_matrix=False, output_range=OUTPUT_RANGE)
+
+        is_small = population_size < config.augmentation_threshold
+        extra = config.augmentation if is_small and config.surrogate != "none" else 0
+        self._sampler = VaeSampler(self.dim, population_size, extra) if extra else None
+
+        superior = superior_count(population_size + extra, config.split_factor)
+        sides = (population_size + extra - superior, superior)
+        most = 2 * population_size + extra
+        shapes = [(most, min(side, rows)) for side, rows in zip(sides, BATCH_ROWS, strict=True)]
+        is_shortened = config.train_steps < PaperConfig.train_steps
+        shortened_rate = min(1.5 / max(config.train_steps, 1), 2e-3)
+        rate = shortened_rate if is_shortened else 0.015 / population_size
+        rate = rate if config.learning_rate is None else config.learning_rate
+        self.loop = TrainingLoop(self.model, config.train_steps, rate, shapes, decay=is_shortened)
+
+    def _gaussian_process(self, capacity: int) -> Fitter:
+        from evogo_keras.surrogates.gaussian_process import GaussianProcess, paper_regression
+
+        return GaussianProcess(paper_regression(self.dim, self.config.kernel), capacity)
+
+    def _completed(self, data: TrainingData, fit: Fit, rng: np.random.Generator) -> TrainingData:
+        if self._sampler is None:
+            return data
+        synthetic = self._sampler.draw(data.parents, rng)
+        predicted = self.predict_costs(synthetic, data, fit)
+        return augmented(data, synthetic, predicted, self.config.split_factor)

@@ -1,0 +1,38 @@
+"""Handing a finished run's trainer to the next run like it, which then compiles nothing."""
+
+import collections
+import weakref
+from collections.abc import Hashable
+from typing import Any
+
+from evogo_keras.config import AdaptiveConfig, Config
+from evogo_keras.models.adaptive_trainer import AdaptiveTrainer
+from evogo_keras.models.paper_trainer import PaperTrainer
+from evogo_keras.space import Space
+
+_MOST_IDLE = 3
+_idle: collections.deque[tuple[Hashable, Any]] = collections.deque(maxlen=_MOST_IDLE)
+
+
+def borrow_trainer(
+    owner: object, space: Space, config: Config, population_size: int, maximize: bool
+) -> Any:
+    """A trainer that is `owner`'s alone for as long as `owner` lives."""
+    kind: Any = AdaptiveTrainer if isinstance(config, AdaptiveConfig) else PaperTrainer
+    if any(map(callable, vars(config).values())):  # the user's own objects may have changed
+        return kind(space, config, population_size, maximize)
+    key = (space.dim, config, population_size)
+    trainer = _take(key) or kind(space, config, population_size, maximize)
+    weakref.finalize(owner, _idle.append, (key, trainer))
+    return trainer
+
+
+def _take(key: Hashable) -> Any:
+    for entry in list(_idle):
+        if entry[0] == key:
+            try:
+                _idle.remove(entry)
+            except ValueError:  # another thread was first
+                continue
+            return entry[1]
+    return None

@@ -1,0 +1,30 @@
+"""Models inside models: putting them in a configuration, and copying them."""
+
+from typing import Any
+
+import keras
+
+
+def serialized(layer: keras.layers.Layer | None) -> Any:
+    return keras.saving.serialize_keras_object(layer)
+
+
+def deserialized(config: dict[str, Any], *names: str) -> dict[str, Any]:
+    """`config` with the named entries turned back into objects."""
+    return config | {name: keras.saving.deserialize_keras_object(config[name]) for name in names}
+
+
+def fresh_copy(layer: Any, name: str | None = None) -> Any:
+    """A layer or model with the same structure and weights, and nothing shared."""
+    classes = {type(part).__name__: type(part) for part in _parts(layer)}
+    with keras.saving.custom_object_scope(classes):
+        copy = type(layer).from_config(layer.get_config() | {"name": name or layer.name})
+    if not copy.built:
+        copy.build_from_config(layer.get_build_config())
+    copy.set_weights(layer.get_weights())
+    return copy
+
+
+def _parts(layer: Any) -> list[Any]:
+    """The layer and those inside it, so that the user's own classes need no registering."""
+    return [layer, *(part for inner in getattr(layer, "layers", ()) for part in _parts(inner))]

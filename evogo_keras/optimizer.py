@@ -1,0 +1,172 @@
+"""The ask-and-tell interface."""
+
+import os
+import secrets
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from evogo_keras import backend, checkpoint as saved, limits
+from evogo_keras.config import CUSTOM, Config, configure
+from evogo_keras.errors import SpaceExhausted
+from evogo_keras.run import Run
+from evogo_keras.space import Array, Points, Space
+
+if TYPE_CHECKING:
+    from evogo_keras.models import CompositeModel
+    from evogo_keras.result import Result
+    from evogo_keras.search import Search
+
+PathLike = str | os.PathLike[str]
+
+
+class EvoGO:
+    """Evolutionary Generative Optimization, one batch at a time.
+
+    Args:
+        bounds: (low, high) pairs, a `scipy.optimize.Bounds`, or a dict of named variables.
+        population_size: The usual size of a batch. None takes the checkpoint's, or 100.
+        seed: Repeats a run exactly on one back end. None takes the checkpoint's, or a random one.
+        preset: "adaptive" or "paper", or a `Config`.
+        maximize: Look for the highest value.
+        x0: A point, or several, for the first batch to begin with.
+        checkpoint: A file that every `ask` and `tell` is written to. If it exists, its run goes
+            on. It stays locked until `close`, or the end of a `with` block.
+        **settings: Any setting of the preset, such as `train_steps=1500`.
+    """
+
+    def __init__(
+        self,
+        bounds: Any,
+        population_size: int | None = None,
+        seed: int | None = 0,
+        preset: str | Config = "adaptive",
+        *,
+        maximize: bool = False,
+        x0: Any = None,
+        checkpoint: PathLike | None = None,
+        **settings: Any,
+    ) -> None:
+        backend.check()
+        space, config = Space.of(bounds), configure(preset, **settings)
+        self.run = Run(
+            space,
+            config,
+            100 if population_size is None else population_size,
+            secrets.randbits(63) if seed is None else seed,
+            bool(maximize),
+            space.to_rows([] if x0 is None else x0),
+        )
+        self._checkpoint: saved.Checkpoint | None = None
+        if checkpoint is not None:
+            given = {"population_size": population_size, "seed": seed}
+            unspecified = [name for name, value in given.items() if value is None]
+            self._checkpoint = saved.Checkpoint.resume(checkpoint, self.run, unspecified)
+            self.run = self._checkpoint.run
+        if any(map(callable, vars(config).values())):
+            _ = self._search.phases.trainer  # try the user's own parts before any evaluation
+
+    def ask(self, n: int | None = None) -> Points:
+        """Return `n` new points, by default a population: an (n, d) array, or a list of dicts.
+
+        There are fewer when a finite space is nearly used up, and then `SpaceExhausted`.
+        """
+        n = self.run.population_size if n is None else n
+        count = limits.whole_number("n", n, 1, limits.MAX_BATCH)
+        limits.check_history_size(len(self.run.archive) + count, self.run.space.dim)
+        is_used_up = self.run.archive.distinct_count >= self.run.space.size
+        ids = np.empty(0, int) if is_used_up else self._search.propose(count)
+        if len(ids) == 0:
+            raise SpaceExhausted(
+                "The space is used up: every one of its points has been asked for. "
+                "Tell any pending values, and take the result."
+            )
+        self.sync()
+        return self.run.space.to_points(self.run.archive.rows[ids])
+
+    def tell(self, x: Any, y: Any) -> None:
+        """Record the values `y` of any points `x`, asked for or not. NaN or None is a failure."""
+        rows = self.run.space.to_rows(x)
+        self.run.tell(rows, _values(y, len(rows)))
+        self.sync()
+
+    def pending(self) -> Points:
+        """The points that have been asked for and have no value yet."""
+        return self.run.space.to_points(self.run.archive.rows[self.run.archive.pending_ids()])
+
+    def result(self) -> "Result":
+        """The best point so far, and the history."""
+        from evogo_keras.result import result_of
+
+        return result_of(self.run)
+
+    @property
+    def model(self) -> "CompositeModel":
+        """A copy of the Keras model behind the latest batch, or else one trained on the values."""
+        cursor = self.run.cursor
+        if cursor.successor is None:
+            known = len(self.run.archive.arrivals)
+            cursor = type(cursor)(cursor.state, entered_at=known, trained_at=known)
+        if self._search.trained(cursor) is None:
+            raise RuntimeError("There is no model yet. Tell a first batch's values.")
+        model: CompositeModel = self._search.phases.trainer.export(self.run.space)
+        return model
+
+    def save(self, path: PathLike) -> None:
+        """Write the run to `path`, replacing what is there."""
+        if self._checkpoint and self._checkpoint.is_at(path):
+            self.sync()
+        else:
+            saved.write(path, self.run)
+
+    @classmethod
+    def load(cls, path: PathLike, **parts: Any) -> Self:
+        """Read a saved run. A generator, kernel or surrogate of your own is given again."""
+        backend.check()
+        optimizer = cls.__new__(cls)
+        optimizer.run, optimizer._checkpoint = saved.read(path), None
+        optimizer.run.config = configure(optimizer.run.config, **parts)
+        return optimizer
+
+    def sync(self) -> None:
+        """Bring the checkpoint, if there is one, up to date with the run."""
+        if self._checkpoint:
+            self._checkpoint.sync()
+
+    def close(self) -> None:
+        """Release the checkpoint."""
+        if self._checkpoint:
+            self._checkpoint.close()
+            self._checkpoint = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    @cached_property
+    def _search(self) -> "Search":
+        from evogo_keras.search import Search
+
+        for name, value in vars(self.run.config).items():
+            if value == CUSTOM:
+                raise ValueError(
+                    f"This run has a {name} of its own, which a file does not hold. "
+                    f"Give it again: EvoGO.load(path, {name}=...)."
+                )
+        return Search(self.run)
+
+
+def _values(y: Any, count: int) -> Array:
+    try:
+        values = np.array(y, float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"The values must be numbers, with NaN for a failure: {error}") from None
+    if values.size != count or sum(length > 1 for length in values.shape) > 1:
+        raise ValueError(
+            f"Got {count} points, and values of shape {values.shape}. "
+            "Give one value for each point, with NaN for a failure."
+        )
+    return values.ravel()

@@ -1,0 +1,111 @@
+"""The adaptive preset's data preparation: the points around the population, in its own frame."""
+
+import numpy as np
+
+from evogo_keras._knobs import K
+from evogo_keras.archive import Evaluated, Origin
+from evogo_keras.config import AdaptiveConfig
+from evogo_keras.preparation.costs import without_failures
+from evogo_keras.preparation.data import TrainingData, superior_count
+from evogo_keras.preparation.sampling import antithetic_batches
+from evogo_keras.space import Array
+from evogo_keras.state import Frame
+
+_INPUT_BATCHES = 16
+
+
+def capacity(config: AdaptiveConfig, population_size: int, dim: int) -> int:
+    """The most points that the surrogate gets."""
+    wanted = max(min(3 * population_size, 1000), K("cap", 300), K("capd", 2) * dim)
+    if uses_full_matrix(config, dim):
+        wanted = max(wanted, min(dim * (dim + 3) * 3 // 4, 1200))
+    return config.surrogate_points or min(wanted, 2000)
+
+
+def uses_full_matrix(config: AdaptiveConfig, dim: int) -> bool:
+    return 1 < dim <= config.full_matrix_limit
+
+
+def batch_rows(config: AdaptiveConfig, dim: int) -> int:
+    """How many inferior points a training step sees."""
+    return max(K("rows", 64), 2 * dim) if uses_full_matrix(config, dim) else 64
+
+
+def first_frame(evaluated: Evaluated, population_size: int, full_matrix: bool) -> Frame:
+    """The mean and spread of the best points, which in a cold start are the whole design."""
+    best = np.argsort(without_failures(evaluated.costs), kind="stable")
+    cube = evaluated.cube[best[: max(population_size, len(best) // 100)]]
+    spreads = cube.std(axis=0)
+    # Old data may hold a variable still, which says nothing about where its optimum is.
+    spreads = np.where(spreads > 1e-6, spreads, np.sqrt(1 / 12))
+    return Frame(cube.mean(axis=0), np.diag(spreads) if full_matrix else spreads)
+
+
+def radii(local: Array) -> Array:
+    """Distances from the centre, in units in which the population lies at about 1."""
+    return np.asarray(np.sqrt(np.einsum("ij,ij->i", local, local) / local.shape[1]))
+
+
+def elite_count(population_size: int) -> int:
+    return max(K("emin", 4), round(K("efrac", 0.03) * population_size))
+
+
+def prepare(
+    evaluated: Evaluated,
+    frame: Frame,
+    config: AdaptiveConfig,
+    population_size: int,
+    rng: np.random.Generator,
+) -> TrainingData:
+    """Select the surrogate's points, and draw both sides of the pairs."""
+    dim = len(frame.origin)
+    local = frame.to_local(evaluated.cube)
+    distances = radii(local)
+    room = capacity(config, population_size, dim)
+    ranking = np.argsort(without_failures(evaluated.costs), kind="stable")
+
+    near = _near(evaluated, distances, population_size) if config.moving_frame else ranking
+    selected = near[:room]
+    costs = without_failures(evaluated.costs[selected])
+    order = np.argsort(costs, kind="stable")
+    selected, costs = selected[order], costs[order]
+
+    points = local[selected]
+    typical = evaluated.origins[selected] != Origin.PROBE
+    count = max(2, superior_count(population_size, config.split_factor))
+    candidates = points[typical] if K("suptyp", 1) and typical.sum() >= count else points
+    if K("supnew", 0):
+        candidates = points[typical & (selected >= len(local) - population_size)]
+    return TrainingData(
+        frame,
+        points,
+        costs,
+        inferior=antithetic_batches(_INPUT_BATCHES, batch_rows(config, dim), dim, rng),
+        superior=_smoothed(candidates[:count], batch_rows(config, dim), rng),
+        parents=local[ranking[: elite_count(population_size)]],
+        typical=typical,
+    )
+
+
+def _near(evaluated: Evaluated, distances: Array, population_size: int) -> Array:
+    """The latest batch, then older points at about its scale, nearest first."""
+    is_latest = (np.arange(len(distances)) >= len(distances) - population_size) & (
+        evaluated.origins != Origin.TOLD
+    )
+    order = np.lexsort((distances, ~is_latest))
+    is_near = is_latest | (distances < K("radius", 2.5))
+    return np.asarray(order[: max(population_size, int(is_near.sum()))])
+
+
+def _smoothed(superior: Array, rows: int, rng: np.random.Generator) -> Array:
+    """Draws with the superior points' mean, and their covariance shrunk toward a sphere.
+
+    A few points span few directions, and γ would flatten the population onto them.
+    """
+    count, dim = superior.shape
+    mean = superior.mean(axis=0)
+    deviations = (superior - mean) * np.sqrt(count / (count - 1))
+    weight = count / (count + K("shrink", 2) * dim)
+    mixing = antithetic_batches(1, rows, count, rng) / np.sqrt(count)
+    sphere = antithetic_batches(1, rows, dim, rng) * np.sqrt(np.mean(deviations**2))
+    return np.asarray(mean + np.sqrt(weight) * mixing @ deviations + np.sqrt(1 - weight) * sphere)

@@ -1,0 +1,68 @@
+"""What the search carries from one generation to the next, and what it records of each."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from evogo_keras.space import Array
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Local coordinates `u` for the unit cube: `cube = origin + basis u`.
+
+    A one-dimensional `basis` stands for a diagonal matrix.
+    """
+
+    origin: Array
+    basis: Array
+
+    @property
+    def spreads(self) -> Array:
+        """The standard deviation along each axis of the cube when `u` is standard normal."""
+        return self.basis if self.basis.ndim == 1 else np.linalg.norm(self.basis, axis=1)
+
+    @property
+    def inverse_basis(self) -> Array:
+        return 1 / self.basis if self.basis.ndim == 1 else np.linalg.inv(self.basis)
+
+    def to_cube(self, local: Array) -> Array:
+        return self.origin + _apply(self.basis, local)
+
+    def to_local(self, cube: Array) -> Array:
+        return _apply(self.inverse_basis, cube - self.origin)
+
+
+def _apply(matrix: Array, points: Array) -> Array:
+    return points * matrix if matrix.ndim == 1 else points @ matrix.T
+
+
+@dataclass(frozen=True)
+class SearchState:
+    """With the evaluations and the seed, this determines the next generation."""
+
+    first_id: int = 0  # a restart forgets the points before this one
+    frame: Frame | None = None
+    elite_share: float = 0.3
+    reliability: float = 0.0  # the last surrogate's leave-one-out R²
+    hyperparameters: Array = field(default_factory=lambda: np.empty((0, 0)))  # a row a warp
+
+
+@dataclass(frozen=True)
+class Cursor:
+    """Where a run stands between two states."""
+
+    state: SearchState = field(default_factory=SearchState)
+    entered_at: int = 0  # how many values were known when `state` took effect
+    successor: SearchState | None = None  # what the last training from `state` led to
+    trained_at: int = 0  # how many values that training saw
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A record of one generation's training, for plots."""
+
+    generation: int
+    losses: dict[str, Array]  # each term, by epoch
+    inputs: Array  # some of γ's inputs, as rows
+    outputs: Array  # and where γ sent them

@@ -1,0 +1,53 @@
+"""What every surrogate offers: a frozen layer, and a way to fit it."""
+
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import keras
+import numpy as np
+
+from evogo_keras.preparation.data import TrainingData
+from evogo_keras.space import Array
+
+Tensor = Any
+
+
+class FrozenLayer(keras.layers.Layer):
+    """A layer whose arrays are non-trainable weights, so that new data needs no new compiling."""
+
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.built = True
+
+    def frozen(self, name: str, *shape: int, initializer: str = "zeros") -> keras.Variable:
+        return self.add_weight(name=name, shape=shape, initializer=initializer, trainable=False)
+
+
+def assign(variable: keras.Variable, value: Any) -> None:
+    """Write `value` into the variable's leading corner, and zeros into the rest."""
+    padded = np.zeros(variable.shape, variable.dtype)
+    padded[tuple(map(slice, np.shape(value)))] = value
+    variable.assign(padded)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """What a fit found, besides the weights that it left in the layer."""
+
+    targets: Array  # the costs as the surrogate models them
+    reliability: float  # R² on points that the prediction did not see
+    hyperparameters: Array = field(default_factory=lambda: np.empty((0, 0)))
+
+
+class Fitter(Protocol):
+    """Owns a layer that maps local points of shape (n, d) to predicted targets of shape (n,)."""
+
+    layer: Any
+
+    def fit(self, data: TrainingData, warm_start: Array, rng: np.random.Generator) -> Fit: ...
+
+
+def explained_variance(targets: Array, predictions: Array) -> float:
+    """R², or 0 where the predictions are worse than the mean."""
+    total = np.sum((targets - targets.mean()) ** 2)
+    return float(max(0.0, 1 - np.sum((targets - predictions) ** 2) / total)) if total else 0.0

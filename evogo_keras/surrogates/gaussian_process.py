@@ -1,0 +1,124 @@
+"""The two presets' Gaussian processes: fit in GPflow, choose a warp, and freeze."""
+
+import json
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from evogo_keras._knobs import K
+from evogo_keras.errors import EvoGOWarning
+from evogo_keras.preparation.costs import Warp, standardized
+from evogo_keras.preparation.data import TrainingData
+from evogo_keras.space import Array
+from evogo_keras.surrogates import kernels
+from evogo_keras.surrogates.base import Fit, assign, explained_variance
+from evogo_keras.surrogates.posterior import FrozenPosterior
+from evogo_keras.surrogates.regression import Regression, TrendedKernel, bounded, matern
+
+KernelBuilder = Callable[[int], Any]
+
+
+def paper_regression(dim: int, kernel: KernelBuilder | None = None) -> Regression:
+    """Matérn 5/2 with one length scale a dimension."""
+    lengthscales = np.full(dim, min(0.5 * np.sqrt(dim), 4.0))
+    local = kernel(dim) if kernel else matern(lengthscales, (0.005, 5), (0.05, 20))
+    return Regression(TrendedKernel(local, "none"), dim, bounded(0.005, 0.0005, 0.5))
+
+
+def trend_regression(dim: int, trend_kind: str, kernel: KernelBuilder | None = None) -> Regression:
+    """An isotropic Matérn 5/2 on a quadratic trend."""
+    radius = np.sqrt(dim)
+    lengths = (K("lmin", 0.1) * radius, K("lmax", 4) * radius)
+    local = kernel(dim) if kernel else matern(radius, lengths, (1e-8, 20))
+    trended = TrendedKernel(local, trend_kind, (1e-8, 100))
+    return Regression(trended, dim, bounded(0.05, 1e-8, 2))
+
+
+class GaussianProcess:
+    """Fits a `Regression` to each warp of the costs, and freezes the one that ranks best."""
+
+    def __init__(
+        self,
+        regression: Regression,
+        capacity: int,
+        warps: Sequence[Warp] = (standardized,),
+        evaluations: int = 30,
+        uncertain: bool = True,
+    ) -> None:
+        self.regression, self.warps, self.evaluations = regression, warps, evaluations
+        dim = regression.data[0].shape[1]
+        tree, numbers = kernels.translate(regression.kernel.local, dim)
+        trend_kind = regression.kernel.trend_kind
+        self.layer = FrozenPosterior(
+            dim, capacity, json.dumps(tree), len(numbers), trend_kind, uncertain, name="surrogate"
+        )
+
+    def fit(self, data: TrainingData, warm_start: Array, rng: np.random.Generator) -> Fit:
+        """Fit and freeze. If the fit fails, warn and leave a surrogate that predicts nothing."""
+        try:
+            return self._fit(data, warm_start, rng)
+        except np.linalg.LinAlgError as error:
+            warnings.warn(
+                f"The GP fit failed ({error}). This generation follows the superior points alone.",
+                EvoGOWarning,
+                stacklevel=2,
+            )
+            for weight in self.layer.weights:
+                assign(weight, np.zeros(weight.shape))
+            return Fit(standardized(data.costs), reliability=0.0)
+
+    def _fit(self, data: TrainingData, warm_start: Array, rng: np.random.Generator) -> Fit:
+        model = self.regression
+        all_targets = [warp(data.costs) for warp in self.warps]
+        is_warm = warm_start.shape == (len(self.warps), len(model.default))
+        starts = warm_start if is_warm else [model.default] * len(self.warps)
+
+        # A few hyperparameters need fewer points than the posterior does.
+        subset = np.sort(rng.permutation(len(data.points))[: max(K("sub", 600), data.points.shape[1])])
+        model.set_points(data.points[subset])
+        fitted = []
+        for targets, start in zip(all_targets, starts, strict=True):
+            model.set_targets(targets[subset])
+            start = start + K("pull", 0.3) * (model.default - start)
+            fitted.append(model.maximize_likelihood(start, self.evaluations))
+
+        if len(subset) < len(data.points):
+            model.set_points(data.points)
+        judged = slice(None) if data.typical is None or not K("typ", 1) else data.typical
+        scores = []
+        for targets, hyperparameters in zip(all_targets, fitted, strict=True):
+            model.set_targets(targets)
+            left_out = model.solve(hyperparameters)["left_out"].numpy()
+            scores.append(_rank_correlation(targets[judged], left_out[judged]))
+
+        best = int(np.argmax(scores))
+        targets = all_targets[best]
+        model.set_targets(targets)
+        left_out = self.freeze(fitted[best])
+        return Fit(targets, explained_variance(targets[judged], left_out[judged]), np.array(fitted))
+
+    def freeze(self, hyperparameters: Array) -> Array:
+        """Copy the posterior into the layer, and return its leave-one-out predictions."""
+        model, kernel = self.regression, self.regression.kernel
+        solution = model.solve(hyperparameters)
+        if not np.isfinite(solution["alpha"]).all():
+            raise np.linalg.LinAlgError("the kernel matrix is not positive definite")
+        points = model.data[0].numpy()
+        self.layer.load(
+            points,
+            solution["alpha"].numpy(),
+            solution["inverse_cholesky"],
+            kernels.translate(kernel.local, points.shape[1])[1],
+            np.empty(0) if kernel.trend_kind == "none" else kernel.trend_variances.numpy(),
+            float(model.mean_function.c.numpy()[0]),
+        )
+        return np.asarray(solution["left_out"])
+
+
+def _rank_correlation(targets: Array, predictions: Array) -> float:
+    if len(targets) < 2 or not (np.ptp(targets) > 0 and np.ptp(predictions) > 0):
+        return -1.0
+    return float(np.corrcoef(stats.rankdata(targets), stats.rankdata(predictions))[0, 1])

@@ -1,0 +1,182 @@
+"""GPflow's regression model, made cheap to refit: one trace serves every generation."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from evogo_keras import backend
+from evogo_keras.space import Array
+from evogo_keras.surrogates import trend
+
+backend.load_gpflow()
+
+import gpflow  # noqa: E402
+import tensorflow as tf  # noqa: E402
+import tensorflow_probability as tfp  # noqa: E402
+
+_WIDEST_BOUND = 30.0  # on an unconstrained value, for parameters that have no bounds of their own
+_FAILED = 1e10  # what L-BFGS is told where the Cholesky factor does not exist
+
+
+def bounded(value: Any, low: Any, high: Any) -> gpflow.Parameter:
+    """A positive parameter that is fitted on a log scale, from `low` to `high`."""
+    parameter = gpflow.Parameter(value, transform=tfp.bijectors.Exp())
+    parameter.unconstrained_variable.fit_bounds = np.log(low), np.log(high)
+    return parameter
+
+
+def matern(lengthscales: Any, lengths: Sequence[float], variances: Sequence[float]) -> Any:
+    """A Matérn 5/2 kernel with bounded length scales and signal variance."""
+    kernel = gpflow.kernels.Matern52()
+    kernel.lengthscales = bounded(lengthscales, *lengths)
+    kernel.variance = bounded(np.clip(np.sqrt(np.prod(variances)), 0.1, 1), *variances)
+    return kernel
+
+
+class TrendedKernel(gpflow.kernels.Kernel):
+    """A kernel plus the trend, split into what the hyperparameters change and what they do not."""
+
+    def __init__(self, local: Any, trend_kind: str, variances: Sequence[float] = (1, 1)) -> None:
+        super().__init__()
+        self.local, self.trend_kind = local, trend_kind
+        if trend_kind != "none":
+            start = np.array([1.0, 0.3, 0.1, 0.03, 0.1])[: trend.TERM_COUNT[trend_kind]]
+            self.trend_variances = bounded(start, *variances)
+        stationary = isinstance(local, gpflow.kernels.IsotropicStationary)
+        self._is_radial = stationary and not local.ard and local.active_dims == slice(None)
+
+    def statistics(self, a: Any, b: Any) -> dict[str, Any]:
+        """What stays the same during a fit."""
+        found: dict[str, Any] = {"a": a, "b": b}
+        if self._is_radial:
+            found["distances"] = gpflow.utilities.ops.square_distance(a, b)
+        if self.trend_kind != "none":
+            inner = functools.partial(tf.matmul, transpose_b=True)
+            found["terms"] = tf.stack(self._terms(a, b, inner))
+        return found
+
+    def assemble(self, statistics: dict[str, Any]) -> Any:
+        if self._is_radial:
+            matrix = self.local.K_r2(statistics["distances"] / self.local.lengthscales**2)
+        else:
+            matrix = self.local(statistics["a"], statistics["b"])
+        if self.trend_kind != "none":
+            matrix += tf.tensordot(self.trend_variances, statistics["terms"], 1)
+        return matrix
+
+    def K(self, X: Any, X2: Any = None) -> Any:  # noqa: N802, N803
+        return self.assemble(self.statistics(X, X if X2 is None else X2))
+
+    def K_diag(self, X: Any) -> Any:  # noqa: N802, N803
+        diagonal = self.local(X, full_cov=False)
+        if self.trend_kind != "none":
+            terms = self._terms(X, X, lambda a, b: tf.reduce_sum(a * b, axis=-1))
+            diagonal += tf.tensordot(self.trend_variances, tf.stack(terms), 1)
+        return diagonal
+
+    def _terms(self, a: Any, b: Any, inner: Any) -> list[Any]:
+        a, b = tf.convert_to_tensor(a), tf.convert_to_tensor(b)
+        return trend.feature_products(tf.experimental.numpy, self.trend_kind, a, b, inner)
+
+
+class Regression(gpflow.models.GPR):
+    """Exact GP regression with a constant mean, on data of any length."""
+
+    def __init__(self, kernel: TrendedKernel, dim: int, noise: gpflow.Parameter) -> None:
+        data = tuple(
+            tf.Variable(np.zeros((1, width)), shape=(None, width), trainable=False)
+            for width in (dim, 1)
+        )
+        super().__init__(data, kernel, gpflow.functions.Constant(np.zeros(1)))
+        self.likelihood.variance = noise
+        gpflow.set_trainable(self.mean_function, kernel.trend_kind == "none")
+        self._fitted = self.trainable_variables
+        self.default = self.hyperparameters
+        limits = [getattr(v, "fit_bounds", (-_WIDEST_BOUND, _WIDEST_BOUND)) for v in self._fitted]
+        sizes = [int(np.prod(variable.shape)) for variable in self._fitted]
+        self._sizes, self._limits = tuple(sizes), np.repeat(limits, sizes, axis=0)
+
+        vector = tf.TensorSpec([len(self.default)], tf.float64)
+        matrix = tf.TensorSpec([None, dim], tf.float64)
+        compiled = functools.partial(tf.function, autograph=False)
+        self._statistics = compiled(lambda x: kernel.statistics(x, x), input_signature=[matrix])
+        found = self._statistics.get_concrete_function().structured_outputs
+        statistics = {name: tf.TensorSpec(t.shape, t.dtype) for name, t in found.items()}
+        self._solve = compiled(self._solve_at, input_signature=[vector, statistics])
+        self._cache: list[Any] = [None]
+
+    @property
+    def hyperparameters(self) -> Array:
+        """The trainable parameters as one vector of unconstrained values."""
+        return np.concatenate([variable.numpy().ravel() for variable in self._fitted])
+
+    def set_points(self, points: Array) -> None:
+        self.data[0].assign(points)
+        self._cache[0] = self._statistics(points)
+
+    def set_targets(self, targets: Array) -> None:
+        self.data[1].assign(targets[:, None])
+
+    def solve(self, hyperparameters: Array) -> dict[str, Any]:
+        """Set the hyperparameters, and return the loss, its gradient and the posterior's arrays."""
+        return dict(self._solve(hyperparameters, self._cache[0]))
+
+    def maximize_likelihood(self, start: Array, evaluations: int) -> Array:
+        """Return the best hyperparameters that L-BFGS finds from `start`."""
+        tried: list[tuple[float, Array]] = []
+
+        def loss_and_gradient(hyperparameters: Array) -> tuple[float, Array]:
+            if len(tried) == evaluations:
+                raise StopIteration  # SciPy's own limit lets a line search run on
+            solution = self.solve(hyperparameters)
+            loss, gradient = float(solution["loss"]), solution["gradient"].numpy()
+            if not (np.isfinite(loss) and np.isfinite(gradient).all()):
+                loss, gradient = _FAILED, np.zeros_like(gradient)
+            tried.append((loss, hyperparameters.copy()))
+            return loss, gradient
+
+        try:  # noqa: SIM105
+            optimize.minimize(
+                loss_and_gradient,
+                start,
+                jac=True,
+                method="L-BFGS-B",
+                bounds=self._limits,
+                options={"ftol": 1e-4, "gtol": 0.05},
+            )
+        except StopIteration:
+            pass
+        loss, best = min(tried, key=lambda trial: trial[0])
+        if loss == _FAILED:
+            raise np.linalg.LinAlgError("the kernel matrix is not positive definite")
+        return best
+
+    def _solve_at(self, hyperparameters: Any, statistics: dict[str, Any]) -> dict[str, Any]:
+        for variable, part in zip(self._fitted, tf.split(hyperparameters, self._sizes), strict=True):
+            variable.assign(tf.reshape(part, variable.shape))
+        points, targets = self.data
+        identity = tf.eye(tf.shape(points)[0], dtype=tf.float64)
+        with tf.GradientTape() as tape:
+            matrix = self.kernel.assemble(statistics) + self.likelihood.variance * identity
+            residuals = targets - self.mean_function(points)
+            log_prior = self.log_prior_density()
+        cholesky = tf.linalg.cholesky(matrix)
+        inverse_cholesky = tf.linalg.triangular_solve(cholesky, identity)
+        precision = tf.matmul(inverse_cholesky, inverse_cholesky, transpose_a=True)
+        alpha = precision @ residuals
+        # The closed form is five times faster than differentiating the Cholesky factor.
+        slopes = [(precision - alpha * tf.transpose(alpha)) / 2, alpha, -tf.ones_like(log_prior)]
+        gradients = tape.gradient(
+            [matrix, residuals, log_prior], self._fitted, slopes, unconnected_gradients="zero"
+        )
+        half_log_determinant = tf.reduce_sum(tf.math.log(tf.linalg.diag_part(cholesky)))
+        return {
+            "loss": tf.reduce_sum(alpha * residuals) / 2 + half_log_determinant - log_prior,
+            "gradient": tf.concat([tf.reshape(gradient, [-1]) for gradient in gradients], 0),
+            "alpha": alpha[:, 0],
+            "inverse_cholesky": inverse_cholesky,
+            "left_out": targets[:, 0] - alpha[:, 0] / tf.linalg.diag_part(precision),
+        }
