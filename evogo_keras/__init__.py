@@ -4,7 +4,7 @@ import importlib
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from evogo_keras.config import AdaptiveConfig, PaperConfig
+from evogo_keras.config import VARIANTS, AdaptiveConfig, PaperConfig
 from evogo_keras.errors import CheckpointError, EvaluationError, EvoGOWarning, SpaceExhausted
 from evogo_keras.minimize import minimize, scipy_method
 from evogo_keras.optimizer import EvoGO
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "VARIANTS",
     "AdaptiveConfig",
     "CheckpointError",
     "Choice",

@@ -74,14 +74,22 @@ class Checkpoint:
 
 def read(path: PathLike) -> Run:
     """Load a run, also one that is being written."""
-    path = Path(path)
+    return _read(Path(path), None)
+
+
+def read_definition(path: PathLike) -> Run:
+    """Load a run's space and settings, without its points."""
+    return _read(Path(path), 1)
+
+
+def _read(path: Path, record_count: int | None) -> Run:
     if not path.is_file():
         raise CheckpointError(f"There is no saved run at {path}. Check the path.")
     try:
         with _connected(path) as connection:
             connection.execute("BEGIN")  # one consistent view
             _check_format(path, connection)
-            return records.replay(_verified(connection))
+            return records.replay(itertools.islice(_verified(connection), record_count))
     except (sqlite3.Error, ValueError, StopIteration) as error:
         if isinstance(error, sqlite3.OperationalError) and "open" in str(error):
             raise CheckpointError(f"Cannot open {path}. Check its permissions.") from error

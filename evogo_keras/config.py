@@ -123,8 +123,8 @@ class AdaptiveConfig(Config):
     """The default preset. Besides the settings of `Config`, one switch for each addition:
 
     Attributes:
-        moving_frame: Centre and scale by the population, and fit the surrogate near it. False
-            fits it to the best points wherever they are.
+        neighbourhood: Fit the surrogate to the points around the population. False fits it to
+            the best points, wherever they are.
         trend: Add linear and quadratic terms to the GP's kernel.
         affine: Train γ's affine skip. False keeps its start: a move to the superior points' mean.
         probe_share: The share of γ's inputs that are drawn close to the centre.
@@ -140,7 +140,7 @@ class AdaptiveConfig(Config):
     optimization_weight: float | None = _number(None, 0)
     std_weight: float = _number(0.5)
     train_steps: int = _count(200, 0)
-    moving_frame: bool = True
+    neighbourhood: bool = True
     trend: bool = True
     affine: bool = True
     probe_share: float = _number(0.05, 0, 0.5)
@@ -150,6 +150,17 @@ class AdaptiveConfig(Config):
 
 
 PRESETS: dict[str, type[Config]] = {"adaptive": AdaptiveConfig, "paper": PaperConfig}
+
+#: The paper's ablations, as settings: `minimize(..., preset="paper", **VARIANTS["cyclegan"])`.
+VARIANTS: dict[str, dict[str, Any]] = {
+    "no-surrogate": {"surrogate": "none", "criterion": "none"},
+    "cyclegan": {"surrogate": "none", "criterion": "adversarial"},
+    "mlp": {"surrogate": "mlp", "criterion": "mean"},
+    "lcb": {"criterion": "lcb"},
+    "single-net": {"paired": False, "criterion": "mean"},
+    "wide": {"generator": "wide"},
+    "deep": {"generator": "deep"},
+}
 
 
 def configure(preset: str | Config = "adaptive", **settings: Any) -> Config:

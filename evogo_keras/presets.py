@@ -79,7 +79,9 @@ class AdaptivePhases(_Phases):
             sv = np.linalg.svd(matrix, compute_uv=False) if matrix.ndim == 2 else matrix
             print(f"   n={len(outcome.data.points)} R2={outcome.fit.reliability:.4f} step={step:.2f} s={np.exp(np.log(sv).mean()):.2f} [{sv.min():.2f},{sv.max():.2f}] spread={outcome.data.frame.spreads.mean():.2g} share={state.elite_share:.2f} best={outcome.data.costs[0]:.4g} med={np.median(outcome.data.costs):.4g}")
         size = np.exp(np.linalg.slogdet(matrix)[1] / len(matrix)) if matrix.ndim == 2 else np.exp(np.log(matrix).mean())
-        matrix = matrix * max(1, min(K("keepmax", 1.0), K("keep", 0.6) * step) / size)
+        r2 = max(outcome.fit.reliability, 1e-3)
+        doubt = np.sqrt((1 - r2) / r2 * self.space.dim / len(outcome.data.points))
+        matrix = matrix * max(1, min(K("keepmax", 1.0), K("keep", 0.6) * step) / size, min(K("dmax", 0.7), K("doubt", 0) * doubt) / size)
         frame = adaptation.moved_frame(outcome.data.frame, centre, matrix, self.space)
         return replace(super().successor(state, outcome), frame=frame)
 
@@ -99,7 +101,11 @@ class AdaptivePhases(_Phases):
         inputs = Frame(np.zeros(self.space.dim), widening * stretch)
         shares = (config.probe_share, state.elite_share * config.elite_parents)
         parents = outcome.data.parents
-        return offspring.from_distribution(self.trainer.generate, inputs, parents, shares, count, rng)
+        made = offspring.from_distribution(self.trainer.generate, inputs, parents, shares, count, rng)
+        inside = offspring.into_box(frame.to_local(old.to_cube(made.outputs)), frame)
+        outputs = old.to_local(frame.to_cube(inside))
+        outputs[0] = made.outputs[0]
+        return replace(made, outputs=outputs)
 
 
 Phases = PaperPhases | AdaptivePhases

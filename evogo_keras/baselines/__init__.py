@@ -1,0 +1,50 @@
+"""The optimizers that EvoGO is compared with. Each is a function of a `Trial`."""
+
+import contextlib
+import importlib
+
+from evogo_keras.baselines.trial import Method, Trial, TrialOver
+
+__all__ = ["NAMES", "Trial", "get", "run"]
+
+# Imported on demand: most of these need an extra, or TensorFlow.
+_SOURCES = {
+    "centre": "simple.centre",
+    "random": "simple.random_search",
+    "cross-entropy": "simple.cross_entropy",
+    "nelder-mead": "simple.nelder_mead",
+    "cma-es": "cma_es.sequential",
+    "cma-es-100": "cma_es.hundred",
+    "cma-es-batch": "cma_es.batch",
+    "lq-cma-es": "cma_es.linear_quadratic",
+    "genetic": "swarms.genetic_algorithm",
+    "pso": "swarms.particle_swarm",
+    "tpe": "tuners.tpe",
+    "hyperband": "tuners.hyperband",
+    "bogp": "bogp.log_expected_improvement",
+    "turbo": "trust_regions.turbo",
+    "turbo-batch": "trust_regions.turbo_batch",
+    "scbo": "trust_regions.scbo",
+    "gpeme": "gpeme.gpeme",
+    "sade-ss": "rbf_assisted.sade_ss",
+    "sa-lseo-le": "rbf_assisted.sa_lseo_le",
+    "ppo": "ppo.ppo",
+}
+NAMES = tuple(_SOURCES)
+
+
+def get(name: str) -> Method:
+    if name not in _SOURCES:
+        raise ValueError(f"Unknown baseline {name!r}. Choose from {', '.join(NAMES)}.")
+    module, function = _SOURCES[name].split(".")
+    method: Method = getattr(importlib.import_module(f"{__name__}.{module}"), function)
+    return method
+
+
+def run(method: str | Method, trial: Trial) -> Trial:
+    """Run a method until the trial is over, and return the trial with its record."""
+    method = get(method) if isinstance(method, str) else method
+    trial.restart_clock()
+    with contextlib.suppress(TrialOver):
+        method(trial)
+    return trial

@@ -29,6 +29,11 @@ def batch(trial: Trial) -> None:
     sequential(trial, trial.batch_size)
 
 
+def hundred(trial: Trial) -> None:
+    """With the population of 100 that the paper gives it on Hopper."""
+    sequential(trial, min(100, trial.batch_size))
+
+
 def linear_quadratic(trial: Trial) -> None:
     """lq-CMA-ES (Hansen 2019), which evaluates only what its quadratic model cannot rank."""
     while True:

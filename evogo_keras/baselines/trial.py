@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from evogo_keras.preparation.sampling import latin_hypercube
 from evogo_keras.problems import Problem
 from evogo_keras.space import Array
 
@@ -60,15 +61,24 @@ class Trial:
         return time.perf_counter() - self._start
 
     def restart_clock(self) -> None:
-        """For a method to call after its imports, which are not its work."""
+        """Start timing anew, after imports, which are not the method's work."""
         self._start = time.perf_counter()
 
-    def __call__(self, points: Any, evaluate: Callable[[Array], Array] | None = None) -> Array:
-        """Evaluate a batch, clipped to the cube. `evaluate` may stand in for the problem."""
+    def design(self, count: int) -> tuple[Array, Array]:
+        """A Latin hypercube, and its costs."""
+        points = latin_hypercube(count, self.dim, self.rng)
+        return points, self(points)
+
+    def __call__(self, points: Any) -> Array:
+        """Evaluate a batch, clipped to the cube."""
         batch = np.clip(np.atleast_2d(points), 0, 1)[: self.left]
         start = time.perf_counter()
-        costs = (evaluate or self.problem)(batch)
+        costs = self.problem(batch)
         self.evaluation_seconds += time.perf_counter() - start
+        return self.record(costs)
+
+    def record(self, costs: Array) -> Array:
+        """Count a batch against the budget. An infinite cost is effort that gave no value."""
         seen = costs * (1 + self.noise * self._noise_rng.standard_normal(len(costs)))
         self.costs.extend(costs)
         self.seen.extend(seen)
@@ -80,7 +90,7 @@ class Trial:
 
     def curve(self) -> Array:
         """After each evaluation, the true cost at the point that looked best so far."""
-        seen = np.nan_to_num(np.array(self.seen), nan=np.inf)
+        seen = np.nan_to_num(np.array(self.seen), nan=np.inf, posinf=np.inf)
         is_record = seen < np.minimum.accumulate(np.r_[np.inf, seen[:-1]])
         return np.array(self.costs)[np.maximum.accumulate(is_record * np.arange(len(seen)))]
 

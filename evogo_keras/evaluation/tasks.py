@@ -5,10 +5,10 @@ import os
 import threading
 import time
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from evogo_keras.evaluation.objective import Objective, Outcome
+from evogo_keras.evaluation.objective import Outcome
 from evogo_keras.evaluation.worker import Worker
 from evogo_keras.space import Points
 
@@ -28,7 +28,7 @@ class Task:
     hangs or crashes then costs one point, and the executor never notices.
     """
 
-    def __init__(self, objective: Objective, timeout: float | None, threads: int | None) -> None:
+    def __init__(self, objective: Callable[[Any], Any], timeout: float | None, threads: int | None) -> None:
         """`threads` is each worker process's thread limit, or None to evaluate in place."""
         self._objective, self._timeout, self._threads = objective, timeout, threads
         self._workers: dict[int, Worker] = {}

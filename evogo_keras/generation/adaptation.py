@@ -12,7 +12,7 @@ from evogo_keras.preparation.neighbourhood import elite_count, radii
 from evogo_keras.space import Array, Space
 from evogo_keras.state import Frame, SearchState
 
-_WIDEST_SPREAD = 0.5
+_WIDEST_SPREAD = K("wide", 0.35)
 _NARROWEST_SPREAD = 1e-14
 _CONVERGED_SPREAD = 1e-10
 _PATIENCE = 6  # batches without a better point or a better median
@@ -26,9 +26,11 @@ def moved_frame(frame: Frame, centre: Array, matrix: Array, space: Space) -> Fra
         basis = frame.basis * matrix
     else:
         left, lengths, right = np.linalg.svd(frame.basis @ matrix)
-        basis = left * np.clip(lengths, max(lengths[0] * 1e-7, _NARROWEST_SPREAD), None) @ right
+        basis = left * np.clip(lengths, max(lengths[0] * 1e-7, _NARROWEST_SPREAD), _WIDEST_SPREAD) @ right
     spreads = Frame(origin, basis).spreads
-    wanted = np.clip(spreads, _least_spreads(space, origin), _WIDEST_SPREAD)
+    wanted = np.maximum(spreads, _least_spreads(space, origin))
+    if matrix.ndim == 1:
+        wanted = np.minimum(wanted, _WIDEST_SPREAD)
     return Frame(origin, (basis.T * (wanted / spreads)).T)
 
 

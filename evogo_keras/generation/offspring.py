@@ -13,6 +13,7 @@ from evogo_keras.state import Frame
 
 Gamma = Callable[[Array], Array]
 
+_PROJECTION_SWEEPS = 20
 _JITTER = 0.02  # on a parent that is used twice, in units of the population's range
 
 
@@ -23,6 +24,21 @@ class Offspring:
     inputs: Array
     outputs: Array
     origins: Array
+
+
+def into_box(local: Array, frame: Frame) -> Array:
+    """Bring points into the unit cube by steps that are short in the frame's own coordinates.
+
+    Plain clipping would throw a point out of the narrow valley that a full matrix has learned.
+    """
+    if frame.basis.ndim == 1 or not K("proj", 1):
+        return local
+    local = local.copy()
+    for _ in range(_PROJECTION_SWEEPS):
+        for origin, normal in zip(frame.origin, frame.basis, strict=True):
+            position = origin + local @ normal
+            local += np.outer(np.clip(position, -1e-12, 1 + 1e-12) - position, normal / (normal @ normal))
+    return local
 
 
 def from_population(
@@ -52,8 +68,7 @@ def from_distribution(
 
     draws = np.concatenate([orthogonal_normal(size, dim, rng) for size in sizes])
     inputs = distribution.to_cube(draws)
-    lo, hi = K("probe", (0.01, 0.3))
-    inputs[:probes] *= np.geomspace(lo, hi, probes)[:, None]
+    inputs[:probes] *= K("probe", 0.3) * (np.arange(probes)[:, None] / max(probes - 1, 1)) ** K("ppow", 2)
     outputs = gamma(np.concatenate([inputs, np.zeros((1, dim))]))
     outputs, centre = outputs[:-1], outputs[-1]
 

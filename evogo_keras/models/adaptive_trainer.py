@@ -7,7 +7,7 @@ from evogo_keras._knobs import K
 from evogo_keras.config import AdaptiveConfig
 from evogo_keras.models.affine import AffineGenerator
 from evogo_keras.models.loop import TrainingLoop
-from evogo_keras.models.training import Trainer
+from evogo_keras.models.training import Outcome, Trainer
 from evogo_keras.preparation import neighbourhood
 from evogo_keras.preparation.costs import WARPS
 from evogo_keras.preparation.data import TrainingData
@@ -16,7 +16,7 @@ from evogo_keras.surrogates.base import Fitter
 
 LEARNING_RATE = K("lr", 0.002)
 _EPOCH_STEPS = 50
-_LIKELIHOOD_EVALUATIONS = K("evals", 15)
+_LIKELIHOOD_EVALUATIONS = K("evals", 10)
 
 
 class AdaptiveTrainer(Trainer):
@@ -44,6 +44,15 @@ class AdaptiveTrainer(Trainer):
             shuffle=False,
             keep_best=False,
         )
+
+    def train(self, data: TrainingData, warm_start: Array, rng: np.random.Generator) -> Outcome:
+        outcome = super().train(data, warm_start, rng)
+        # The loss saw the centre in the box, so γ gets it there: a hair outside, for exact ends.
+        centre = self.affine_part()[0]
+        cube = data.frame.to_cube(centre[None])
+        inside = np.clip(cube, 0, 1)
+        self.model.generator.affine.move_to(data.frame.to_local(inside + 1e-3 * (cube - inside))[0])
+        return outcome
 
     def affine_part(self) -> tuple[Array, Array]:
         """The trained c and S, in local coordinates."""

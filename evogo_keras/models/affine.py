@@ -59,7 +59,10 @@ class Affine(keras.layers.Layer):
         """Become a pure move to `centre`."""
         for weight in self.weights:
             weight.assign(np.zeros(weight.shape, "float32"))
-        self.shift.assign((np.clip(centre, -REACH, REACH) / GAIN).astype("float32"))
+        self.move_to(np.clip(centre, -REACH, REACH))
+
+    def move_to(self, centre: Array) -> None:
+        self.shift.assign((centre / GAIN).astype("float32"))
 
     def centre(self) -> Tensor:
         return GAIN * self.shift
@@ -155,4 +158,12 @@ class _InverseAffineGenerator(keras.Model):
 
 
 def _bent(u: Tensor, network: keras.Model | None, training: bool) -> Tensor:
-    return u if network is None else u + BEND * ops.tanh(network(u, training=training))
+    """Add the network's even part, which bends the population and leaves its centre in place.
+
+    The odd part would only shrink it, which is the affine map's job.
+    """
+    if network is None:
+        return u
+    outputs = network(ops.concatenate([ops.zeros_like(u[:1]), u, -u]), training=training)
+    ahead, behind = ops.split(outputs[1:], 2)
+    return u + BEND * ops.tanh((ahead + behind) / 2 - outputs[:1])

@@ -40,7 +40,7 @@ class CompositeModel(ModelWithTerms):
         std_weight: λ₂.
         frame: Maps the generators' coordinates to the unit cube.
         units: Maps the unit cube to the user's units.
-        confined: Whether the surrogate sees γ's output clipped to the unit cube.
+        confined: Whether the surrogate sees a batch moved so that its mean is in the unit cube.
         output_range: Where `predict` clips γ's output, in the generators' coordinates.
     """
 
@@ -112,8 +112,10 @@ class CompositeModel(ModelWithTerms):
     def _criterion_terms(self, passes: losses.Passes) -> dict[str, Tensor]:
         if self.criterion == "adversarial":
             return self.discriminators.terms(passes)
-        confine = self.confined and self.frame
-        offspring = self.frame.confine(passes.forward) if confine else passes.forward
+        offspring = passes.forward
+        if self.confined:
+            centre = ops.mean(offspring, axis=0, keepdims=True)
+            offspring += self.frame.confine(centre) - centre
         available = {
             "expectation": lambda: losses.expectation(self.surrogate, offspring, passes.inferior),
             "std": lambda: losses.std(self.surrogate, offspring),

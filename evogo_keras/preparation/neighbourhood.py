@@ -64,7 +64,7 @@ def prepare(
     room = capacity(config, population_size, dim)
     ranking = np.argsort(without_failures(evaluated.costs), kind="stable")
 
-    near = _near(evaluated, distances, population_size) if config.moving_frame else ranking
+    near = _near(evaluated, distances, population_size) if config.neighbourhood else ranking
     selected = near[:room]
     costs = without_failures(evaluated.costs[selected])
     order = np.argsort(costs, kind="stable")

@@ -27,6 +27,11 @@ class Problem(abc.ABC):
     def bounds(self) -> list[tuple[float, float]]:
         return [(0.0, 1.0)] * self.dim
 
+    @property
+    def budget(self) -> int:
+        """The paper's number of evaluations, which it spends in ten batches."""
+        return 1000 if self.dim <= 20 else 10_000
+
     def __call__(self, x: Any) -> Any:
         points = np.asarray(x, float)
         if points.ndim not in (1, 2) or points.shape[-1] != self.dim:

@@ -77,7 +77,7 @@ class GaussianProcess:
         starts = warm_start if is_warm else [model.default] * len(self.warps)
 
         # A few hyperparameters need fewer points than the posterior does.
-        subset = np.sort(rng.permutation(len(data.points))[: max(K("sub", 600), data.points.shape[1])])
+        subset = np.sort(rng.permutation(len(data.points))[: int(K("sub", 0.5) * self.layer.points.shape[0])])
         model.set_points(data.points[subset])
         fitted = []
         for targets, start in zip(all_targets, starts, strict=True):

@@ -64,7 +64,9 @@ class TrendedKernel(gpflow.kernels.Kernel):
         else:
             matrix = self.local(statistics["a"], statistics["b"])
         if self.trend_kind != "none":
-            matrix += tf.tensordot(self.trend_variances, statistics["terms"], 1)
+            terms = statistics["terms"]
+            flat = self.trend_variances[None] @ tf.reshape(terms, [terms.shape[0], -1])
+            matrix += tf.reshape(flat, tf.shape(matrix))
         return matrix
 
     def K(self, X: Any, X2: Any = None) -> Any:  # noqa: N802, N803
@@ -82,14 +84,19 @@ class TrendedKernel(gpflow.kernels.Kernel):
         return trend.feature_products(tf.experimental.numpy, self.trend_kind, a, b, inner)
 
 
+def _resizable(shape: Sequence[int | None]) -> Any:
+    return tf.Variable(np.zeros([size or 1 for size in shape]), shape=shape, trainable=False)
+
+
+def _traced(function: Any, shape: Sequence[int | None]) -> Any:
+    return tf.function(function, autograph=False).get_concrete_function(tf.TensorSpec(shape, "float64"))
+
+
 class Regression(gpflow.models.GPR):
     """Exact GP regression with a constant mean, on data of any length."""
 
     def __init__(self, kernel: TrendedKernel, dim: int, noise: gpflow.Parameter) -> None:
-        data = tuple(
-            tf.Variable(np.zeros((1, width)), shape=(None, width), trainable=False)
-            for width in (dim, 1)
-        )
+        data = _resizable([None, dim]), _resizable([None, 1])
         super().__init__(data, kernel, gpflow.functions.Constant(np.zeros(1)))
         self.likelihood.variance = noise
         gpflow.set_trainable(self.mean_function, kernel.trend_kind == "none")
@@ -99,14 +106,11 @@ class Regression(gpflow.models.GPR):
         sizes = [int(np.prod(variable.shape)) for variable in self._fitted]
         self._sizes, self._limits = tuple(sizes), np.repeat(limits, sizes, axis=0)
 
-        vector = tf.TensorSpec([len(self.default)], tf.float64)
-        matrix = tf.TensorSpec([None, dim], tf.float64)
-        compiled = functools.partial(tf.function, autograph=False)
-        self._statistics = compiled(lambda x: kernel.statistics(x, x), input_signature=[matrix])
-        found = self._statistics.get_concrete_function().structured_outputs
-        statistics = {name: tf.TensorSpec(t.shape, t.dtype) for name, t in found.items()}
-        self._solve = compiled(self._solve_at, input_signature=[vector, statistics])
-        self._cache: list[Any] = [None]
+        # Passing tensors to a graph costs more than a small solve, so they wait in variables.
+        found = _traced(lambda x: kernel.statistics(x, x), [None, dim]).structured_outputs
+        self._statistics = {name: _resizable(tensor.shape) for name, tensor in found.items()}
+        self._store = _traced(self._store_points, [None, dim])
+        self._solve = _traced(self._solve_at, [len(self.default)])
 
     @property
     def hyperparameters(self) -> Array:
@@ -114,15 +118,14 @@ class Regression(gpflow.models.GPR):
         return np.concatenate([variable.numpy().ravel() for variable in self._fitted])
 
     def set_points(self, points: Array) -> None:
-        self.data[0].assign(points)
-        self._cache[0] = self._statistics(points)
+        self._store(tf.constant(points))
 
     def set_targets(self, targets: Array) -> None:
         self.data[1].assign(targets[:, None])
 
     def solve(self, hyperparameters: Array) -> dict[str, Any]:
         """Set the hyperparameters, and return the loss, its gradient and the posterior's arrays."""
-        return dict(self._solve(hyperparameters, self._cache[0]))
+        return dict(self._solve(tf.constant(hyperparameters)))
 
     def maximize_likelihood(self, start: Array, evaluations: int) -> Array:
         """Return the best hyperparameters that L-BFGS finds from `start`."""
@@ -154,7 +157,13 @@ class Regression(gpflow.models.GPR):
             raise np.linalg.LinAlgError("the kernel matrix is not positive definite")
         return best
 
-    def _solve_at(self, hyperparameters: Any, statistics: dict[str, Any]) -> dict[str, Any]:
+    def _store_points(self, points: Any) -> None:
+        self.data[0].assign(points)
+        for name, tensor in self.kernel.statistics(points, points).items():
+            self._statistics[name].assign(tensor)
+
+    def _solve_at(self, hyperparameters: Any) -> dict[str, Any]:
+        statistics = {name: variable.value() for name, variable in self._statistics.items()}
         for variable, part in zip(self._fitted, tf.split(hyperparameters, self._sizes), strict=True):
             variable.assign(tf.reshape(part, variable.shape))
         points, targets = self.data

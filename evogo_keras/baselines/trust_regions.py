@@ -1,0 +1,96 @@
+"""TuRBO-1 (Eriksson et al. 2019) and SCBO without constraints (Eriksson and Poloczek 2021)."""
+
+import math
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+from scipy.stats import qmc
+
+from evogo_keras.baselines.gp import RefittedGP
+from evogo_keras.baselines.trial import Trial
+from evogo_keras.preparation.costs import Warp, rank_scores, standardized
+from evogo_keras.space import Array
+
+_PAPERS_BATCH = 100
+_FIRST_LENGTH, _LONGEST, _SHORTEST = 0.8, 1.6, 2.0**-7
+_SUCCESSES_TO_GROW = 3
+_LEAST_IMPROVEMENT = 1e-3
+_PERTURBED_AXES = 20
+
+
+@dataclass
+class TrustRegion:
+    """The side length, which follows streaks of successes and failures."""
+
+    failures_to_shrink: int
+    length: float = _FIRST_LENGTH
+    streak: int = 0  # positive for successes
+
+    def update(self, new_best: float, old_best: float) -> None:
+        if new_best < old_best - _LEAST_IMPROVEMENT * abs(old_best):
+            self.streak = max(self.streak, 0) + 1
+        else:
+            self.streak = min(self.streak, 0) - 1
+        if self.streak == _SUCCESSES_TO_GROW:
+            self.length, self.streak = min(2 * self.length, _LONGEST), 0
+        elif self.streak == -self.failures_to_shrink:
+            self.length, self.streak = self.length / 2, 0
+
+
+def turbo(trial: Trial, batch_size: int | None = None) -> None:
+    """By default in the paper's batches of 100, or EvoGO's if those are smaller."""
+    size = batch_size or min(_PAPERS_BATCH, trial.batch_size)
+    _search(trial, size, min(100 * trial.dim, 5000), standardized, scaled_sides=True)
+
+
+def turbo_batch(trial: Trial) -> None:
+    """In EvoGO's batches."""
+    turbo(trial, trial.batch_size)
+
+
+def scbo(trial: Trial) -> None:
+    """A plain cube, and a Gaussian copula of the costs."""
+    candidates = int(np.clip(200 * trial.dim, 2000, 5000))
+    _search(trial, min(_PAPERS_BATCH, trial.batch_size), candidates, rank_scores, False)
+
+
+def _search(trial: Trial, size: int, candidates: int, warp: Warp, scaled_sides: bool) -> None:
+    gp = RefittedGP(trial.dim)
+    while True:
+        points, costs = trial.design(max(size, min(2 * trial.dim, trial.batch_size)))
+        region = TrustRegion(math.ceil(max(4, trial.dim) / size))
+        while region.length >= _SHORTEST:
+            gp.fit(points, warp(costs))
+            logs = np.log(gp.lengthscales) * scaled_sides
+            sides = region.length * np.exp(logs - logs.mean())
+            pool = _candidates(points[costs.argmin()], sides, max(candidates, 2 * size), trial.rng)
+            batch = pool[_thompson_choices(gp, pool, size, trial.rng)]
+            new_costs = trial(batch)
+            region.update(new_costs.min(), costs.min())
+            points, costs = np.concatenate([points, batch]), np.concatenate([costs, new_costs])
+
+
+def _candidates(centre: Array, sides: Array, count: int, rng: np.random.Generator) -> Array:
+    dim = len(centre)
+    low, high = np.clip(centre - sides / 2, 0, 1), np.clip(centre + sides / 2, 0, 1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the count need not be a power of two
+        sobol = qmc.Sobol(dim, rng=rng).random(count)
+    is_perturbed = rng.random((count, dim)) < _PERTURBED_AXES / dim
+    untouched = np.flatnonzero(~is_perturbed.any(axis=1))
+    is_perturbed[untouched, rng.integers(dim, size=len(untouched))] = True
+    return np.where(is_perturbed, low + (high - low) * sobol, centre)
+
+
+def _thompson_choices(gp: RefittedGP, pool: Array, count: int, rng: np.random.Generator) -> Array:
+    """The minimum of each of `count` joint draws, with no candidate taken twice."""
+    mean, covariance = gp.predict(pool, full_cov=True)
+    covariance[np.diag_indices(len(pool))] += 1e-6
+    draws = mean + rng.standard_normal((count, len(pool))) @ linalg.cholesky(covariance)
+    chosen: list[int] = []
+    for draw in draws:
+        draw[chosen] = np.inf
+        chosen.append(int(draw.argmin()))
+    return np.array(chosen)

@@ -1,0 +1,1 @@
+"""The `evogo` command: arguments in, tables out."""

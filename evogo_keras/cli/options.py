@@ -1,0 +1,110 @@
+"""Options that several commands share."""
+
+import argparse
+import ast
+import contextlib
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from evogo_keras import backend, checkpoint
+from evogo_keras.config import PRESETS
+from evogo_keras.errors import import_extra
+from evogo_keras.space import Space
+
+
+def add_run_definition(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("what defines a run (a saved run remembers these)")
+    group.add_argument("--space", type=Path, metavar="FILE", help="the variables, as TOML")
+    group.add_argument("--population-size", type=int, metavar="N", help="the size of a batch")
+    group.add_argument("--seed", type=int, help="default: 0")
+    group.add_argument("--preset", choices=list(PRESETS), help="default: adaptive")
+    group.add_argument("--maximize", action="store_true", help="look for the highest value")
+    add_assignments(group, "--set", "a setting of the preset, such as train_steps=1500")
+
+
+def add_backend(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--backend", choices=backend.SUPPORTED, help="default: KERAS_BACKEND")
+
+
+def add_parallelism(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_mutually_exclusive_group()
+    group.add_argument(
+        "--workers", type=int, default=1, metavar="N", help="processes; -1 is one a core"
+    )
+    group.add_argument("--scheduler", metavar="ADDRESS", help="join this Dask cluster")
+
+
+def add_assignments(parser: Any, flag: str, text: str) -> None:
+    parser.add_argument(
+        flag, type=_assignment, action="append", default=[], metavar="NAME=VALUE", help=text
+    )
+
+
+def run_definition(arguments: argparse.Namespace, path: Path | None) -> dict[str, Any]:
+    """Arguments for `EvoGO`: what the command line gives, and the rest from the saved run."""
+    definition: dict[str, Any] = {}
+    if path and path.exists():
+        stored = checkpoint.read_definition(path)
+        definition = {
+            "bounds": stored.space,
+            "seed": stored.seed,
+            "population_size": stored.population_size,
+            "preset": stored.config,
+            "maximize": stored.maximize,
+            "x0": stored.space.to_points(stored.x0),
+        }
+        if arguments.preset == stored.config.preset:
+            arguments.preset = None
+    given = {
+        "bounds": arguments.space and read_space(arguments.space),
+        "seed": arguments.seed,
+        "population_size": arguments.population_size,
+        "preset": arguments.preset,
+        "maximize": arguments.maximize or None,
+    }
+    if "bounds" in definition and given["bounds"] and given["bounds"].names != stored.space.names:
+        del definition["x0"]  # so that the error is about the space
+    return definition | {k: v for k, v in given.items() if v is not None} | dict(arguments.set)
+
+
+def read_space(path: Path) -> Space:
+    content = path.read_bytes()
+    try:
+        is_wide = content[:2] in (b"\xff\xfe", b"\xfe\xff")  # as PowerShell's > writes
+        tables = tomllib.loads(content.decode("utf-16" if is_wide else "utf-8-sig"))
+        if not tables:
+            raise ValueError("There are no variables. Add a table for each.")
+        return Space.from_tables(tables)
+    except UnicodeError:
+        raise ValueError(f"{path} is not UTF-8, which TOML asks for. Save it as UTF-8.") from None
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+@contextlib.contextmanager
+def executor(scheduler: str | None) -> Iterator[Any]:
+    """A client of the Dask scheduler, or None if there is none."""
+    if scheduler is None:
+        yield None
+        return
+    try:
+        client = import_extra("distributed", "dask").Client(scheduler)
+    except OSError as error:
+        raise OSError(
+            f"No Dask scheduler answers at {scheduler} ({error}). Start one, or check the address."
+        ) from None
+    with client:
+        yield client
+
+
+def _assignment(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"write NAME=VALUE, not {text!r}")
+    name = name.strip().replace("-", "_")
+    try:
+        return name, ast.literal_eval({"true": "True", "false": "False"}.get(value, value))
+    except (ValueError, SyntaxError):
+        return name, value

@@ -1,0 +1,153 @@
+"""`evogo run`: optimize a benchmark problem, a Python function or a program."""
+
+import argparse
+import contextlib
+import functools
+import importlib
+import json
+import math
+import os
+import signal
+import sys
+import traceback
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from evogo_keras import minimize, problems
+from evogo_keras.cli import options
+from evogo_keras.errors import CheckpointError
+from evogo_keras.evaluation.command import Command
+from evogo_keras.space import Space
+
+INTERRUPTED = 130
+
+
+def add_commands(commands: Any) -> None:
+    parser = commands.add_parser("run", help="optimize a problem, a function or a program")
+    parser.set_defaults(handle=handle)
+    objective = parser.add_mutually_exclusive_group(required=True)
+    objective.add_argument(
+        "function", nargs="?", metavar="MODULE:FUNCTION", help="gets a dict of the variables"
+    )
+    objective.add_argument("--command", help='as in "./simulate {rate}"; it prints the value last')
+    objective.add_argument("--problem", metavar="NAME", help=", ".join(problems.NAMES))
+    parser.add_argument("--dim", type=int, help="of a numerical problem; default: 10")
+    options.add_assignments(parser, "--option", "of the problem, such as spread=0.4")
+    parser.add_argument(
+        "--budget", type=int, help="default: 1,000, or 10,000 for a problem above 20 dimensions"
+    )
+    parser.add_argument("--target", type=float, help="stop on reaching this value")
+    parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="for the run")
+    parser.add_argument("--timeout", type=float, metavar="SECONDS", help="for one evaluation")
+    parser.add_argument("--checkpoint", type=Path, metavar="FILE", help="save to it, resume from it")
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+    parser.add_argument(
+        "--progress", action=argparse.BooleanOptionalAction, help="default: in a terminal"
+    )
+    options.add_parallelism(parser)
+    options.add_backend(parser)
+    options.add_run_definition(parser)
+
+
+def handle(arguments: argparse.Namespace) -> int:
+    call = options.run_definition(arguments, arguments.checkpoint)
+    # A job scheduler's SIGTERM gets the same care as Ctrl-C.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with _stdout_to_stderr(arguments.json), options.executor(arguments.scheduler) as executor:
+            call |= _objective(arguments, call)
+            given = {"budget": arguments.budget} if arguments.budget is not None else {}
+            result = minimize(
+                **call | given,
+                workers=arguments.workers,
+                executor=executor,
+                checkpoint=arguments.checkpoint,
+                progress=arguments.progress,
+                timeout=arguments.timeout,
+                target=arguments.target,
+                time_limit=arguments.time_limit,
+            )
+    except CheckpointError as error:
+        if error.result is not None:
+            _show(error.result, arguments.json, is_reward=False)
+        raise
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    _show(result, arguments.json, getattr(call["fun"], "is_reward", False))
+    return INTERRUPTED if result.status == "interrupted" else int(not result.success)
+
+
+def _objective(arguments: argparse.Namespace, call: dict[str, Any]) -> dict[str, Any]:
+    if arguments.problem:
+        if arguments.space:
+            raise ValueError("A problem has its own variables. Leave --space out.")
+        instance = {"dim": arguments.dim, "seed": call.get("seed", 0), **dict(arguments.option)}
+        problem = problems.get(arguments.problem, **instance)
+        return {
+            "fun": problem,
+            "bounds": problem.bounds,
+            "vectorized": problem.vectorized,
+            "budget": problem.budget,
+        }
+    if arguments.dim is not None or arguments.option:
+        raise ValueError("--dim and --option belong to --problem. Give the variables by --space.")
+    if "bounds" not in call:
+        raise ValueError("The variables are missing. Give them with --space space.toml.")
+    if arguments.command is not None:
+        return {"fun": Command(arguments.command, Space.of(call["bounds"]).names)}
+    return {"fun": _imported(arguments.function)}
+
+
+def _imported(reference: str) -> Any:
+    source, _, name = reference.rpartition(":")
+    if not (source and name):
+        raise ValueError(f"Name the objective as module:function, not {reference!r}.")
+    is_file = source.endswith(".py")
+    sys.path.insert(0, str(Path(source).resolve().parent if is_file else Path.cwd()))
+    try:
+        module = importlib.import_module(Path(source).stem if is_file else source)
+    except Exception as error:
+        is_absent = isinstance(error, ModuleNotFoundError) and str(error.name) in source
+        details = "Run evogo in its folder." if is_absent else f"\n{traceback.format_exc()}"
+        raise ValueError(f"Cannot import {source} ({error}). {details}") from None
+    try:
+        return functools.reduce(getattr, name.split("."), module)
+    except AttributeError:
+        raise ValueError(f"{source} has no function {name!r}. Check its name.") from None
+
+
+@contextlib.contextmanager
+def _stdout_to_stderr(wanted: bool) -> Iterator[None]:
+    """Keep what the objective prints, also from C, out of the JSON."""
+    if not wanted:
+        yield
+        return
+    original = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(original, 1)
+        os.close(original)
+
+
+def _show(result: Any, as_json: bool, is_reward: bool) -> None:
+    failed = int(result.history.failed.sum())
+    if as_json:
+        fields = {name: value for name, value in result.items() if name != "history"}
+        fields |= {"fun": result.fun if math.isfinite(result.fun) else None, "failed": failed}
+        print(json.dumps(fields, default=np.ndarray.tolist))
+        return
+    print(f"{result.message} {result.nfev:,} evaluations in {result.nit} batches, {failed} failed.")
+    if result.x is None:
+        return
+    print(f"best value: {result.fun:.8g}" + (f" (reward {-result.fun:.8g})" if is_reward else ""))
+    print("best point:")
+    if isinstance(result.x, dict):
+        print("\n".join(f"  {name} = {value!r}" for name, value in result.x.items()))
+    else:
+        print(np.array2string(result.x, 100, separator=", ", threshold=sys.maxsize))

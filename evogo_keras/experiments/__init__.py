@@ -1,0 +1,1 @@
+"""The paper's experiments as data, one runner, and their tables and figures."""

@@ -1,0 +1,152 @@
+"""The experiments, as data."""
+
+from dataclasses import dataclass, replace
+
+from evogo_keras.experiments import methods, tasks
+from evogo_keras.experiments.methods import ADAPTIVE, PAPER, PRESETS, Method, baseline
+from evogo_keras.experiments.tasks import Task, control, functions, off_centre
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """Every method on every task. The first method is the one that the others are tested against.
+
+    Attributes:
+        outputs: Names from `outputs.TABLES` and `outputs.FIGURES`.
+        seeds: How many the `paper` scale has.
+        laptop_dim: At the `laptop` scale, the functions shrink to this, and long simulations go.
+        time_cap: The seconds that a run may take at the `paper` scale.
+    """
+
+    name: str
+    reproduces: str
+    tasks: list[Task]
+    methods: list[Method]
+    outputs: tuple[str, ...] = ("curves", "quartiles")
+    remark: str = ""
+    seeds: int = 20
+    laptop_dim: int | None = None
+    time_cap: float = 24 * 3600
+
+
+_CENTRE = baseline("centre")
+_SAME_BATCHES = baseline("cma-es-batch", "cross-entropy", "genetic", "pso", "random", "turbo-batch")
+_OTHER_BATCHES = baseline(
+    *("cma-es", "lq-cma-es", "nelder-mead", "tpe", "hyperband", "bogp", "turbo", "scbo"),
+    *("gpeme", "sade-ss", "sa-lseo-le"),
+)
+_EVERYTHING = PRESETS + _SAME_BATCHES[:-1] + _OTHER_BATCHES + _CENTRE
+_BELOW_1000 = functions(5, 10, 20, 200) + control("landing", "pushing", "rover", "walker", "ant")
+_LARGE = functions(200) + control("landing", "rover", "walker", "ant")
+
+
+def _varied(name: str, reproduces: str, variants: list[Method], *outputs: str) -> Experiment:
+    everything = ("curves", "quartiles", *outputs)
+    return Experiment(name, reproduces, _LARGE, [PAPER, *variants], everything, laptop_dim=20)
+
+
+_ALL = [
+    Experiment(
+        "convergence", "all methods on the 21 tasks below 1000 dimensions", _BELOW_1000, _EVERYTHING
+    ),
+    Experiment(
+        "dimensions-1000",
+        "the 1000-dimensional curves and table",
+        functions(1000),
+        PRESETS + baseline("cma-es", "nelder-mead", "turbo", "sa-lseo-le") + _CENTRE,
+        ("curves", "quartiles", "means"),
+    ),
+    Experiment(
+        "large-batch",
+        "TuRBO, CMA-ES, PSO and random search at EvoGO's batch size",
+        _LARGE,
+        PRESETS + _SAME_BATCHES + _CENTRE,
+    ),
+    Experiment(
+        "generations",
+        "the table of generations to use up the budget",
+        _BELOW_1000,
+        PRESETS + baseline("turbo", "cma-es", "pso", "nelder-mead"),
+        ("generations",),
+        "PSO has EvoGO's population here. Nelder-Mead counts one batch an evaluation.",
+    ),
+    Experiment(
+        "runtime",
+        "the table of optimizer time",
+        _BELOW_1000,
+        _EVERYTHING[:-1],
+        ("runtime",),
+        "Imports are left out. A worker's first run of a kind includes compiling.",
+    ),
+    Experiment(
+        "hopper",
+        "reward against wall time for EvoGO, TPE, CMA-ES and PPO",
+        control("hopper"),
+        PRESETS + baseline("tpe", "cma-es-100", "ppo") + _CENTRE,
+        ("wall-time", "quartiles", "throughput"),
+        "Times include compiling the simulator. PPO trains Brax's larger default network, and "
+        "one of its evaluations is a full episode's worth of steps.",
+        time_cap=3600,
+    ),
+    replace(_varied("real-eval", "the perfect surrogate", methods.REAL_EVAL), tasks=functions(200)),
+    _varied("ablations", "five variants of the model and its loss", methods.ABLATIONS),
+    _varied("architectures", "standard, wide and deep", methods.ARCHITECTURES, "parameters"),
+    _varied("reconstruction-weight", "the sweep of λ₁ around 400", methods.RECONSTRUCTION_WEIGHTS),
+    _varied("split-factor", "the sweep of η around 0.1", methods.SPLIT_FACTORS),
+    _varied("window-factor", "the sweep of ε around 0.3", methods.WINDOW_FACTORS),
+    Experiment(
+        "augmentation",
+        "the 5-dimensional, 100-evaluation table",
+        [replace(task, budget=100, batch_size=10) for task in functions(5)],
+        [ADAPTIVE, *methods.AUGMENTATIONS, *baseline("bogp", "tpe", "sade-ss"), *_CENTRE],
+        ("quartiles", "means"),
+        "The paper states a population of 100, which would leave no second generation. "
+        "It is 10 here.",
+    ),
+    Experiment(
+        "dynamics",
+        "γ's arrows on the 2-dimensional Ackley function",
+        functions(2, names=("ackley",), rotate=False),
+        PRESETS,
+        ("arrows",),
+        seeds=1,
+    ),
+    Experiment(
+        "off-centre",
+        "ours: the comparison with the optimum away from the middle",
+        off_centre(10, 200, 1000),
+        PRESETS + _SAME_BATCHES + baseline("cma-es", "lq-cma-es") + _CENTRE,
+        ("curves", "quartiles", "wins"),
+    ),
+    Experiment(
+        "bbob",
+        "ours: COCO's 24 functions",
+        tasks.bbob(10) + tasks.bbob(40),
+        PRESETS + baseline("cma-es-batch", "cma-es", "lq-cma-es") + _CENTRE,
+        ("curves", "quartiles", "wins"),
+        "Values are errors above the minimum, and those under 1e-8 count as equal.",
+    ),
+    Experiment(
+        "noise",
+        "ours: 5 % multiplicative noise",
+        [replace(task, noise=0.05) for task in off_centre(10)],
+        PRESETS + baseline("cma-es-batch", "cma-es") + _CENTRE,
+        remark="Each value is the true one, at the point that looked best.",
+    ),
+    Experiment(
+        "adaptive-ablation",
+        "ours: the default preset without each of its additions",
+        off_centre(10) + tasks.bbob(10, (8, 10, 17, 21)) + control("rover"),
+        [ADAPTIVE, *methods.ADAPTIVE_ABLATIONS],
+        ("curves", "quartiles", "wins"),
+    ),
+]
+EXPERIMENTS = {experiment.name: experiment for experiment in _ALL}
+
+
+def select(names: list[str]) -> list[Experiment]:
+    """The experiments of these names; "all" is every one."""
+    for name in names:
+        if name not in EXPERIMENTS and name != "all":
+            raise ValueError(f"Unknown experiment {name!r}. Choose from {', '.join(EXPERIMENTS)}.")
+    return _ALL if "all" in names else [EXPERIMENTS[name] for name in names]

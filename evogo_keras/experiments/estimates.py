@@ -1,0 +1,47 @@
+"""Rough seconds for a run on one core, to plan with. No result depends on them."""
+
+from evogo_keras.config import PaperConfig
+from evogo_keras.experiments.methods import Method
+from evogo_keras.experiments.tasks import Task
+
+#: For an evaluation, averaged over a run in which policies come to live longer.
+_EVALUATION = {
+    "landing": 0.2,
+    "pushing": 0.004,
+    "rover": 0.0015,
+    "walker": 0.05,
+    "ant": 0.15,
+    "hopper": 0.1,
+}
+#: For an evaluation at 10 dimensions and a budget of 1,000; and the power of the dimension.
+_OPTIMIZER = {
+    "lq-cma-es": (0.002, 1.6),
+    "tpe": (0.008, 1.2),
+    "bogp": (0.6, 0.6),
+    "turbo": (0.015, 0.8),
+    "turbo-batch": (0.015, 0.1),
+    "scbo": (0.02, 0.7),
+    "gpeme": (0.04, 0.2),
+    "sade-ss": (0.01, 0.6),
+    "sa-lseo-le": (0.015, 0.8),
+}
+_FLOPS = 6e10
+
+
+def seconds(task: Task, method: Method) -> float:
+    evaluations = 1 if method.name == "centre" else task.budget
+    share = task.options.get("max_steps", 1000) / 1000 * task.options.get("episodes", 20) / 20
+    return evaluations * _EVALUATION.get(task.problem, 2e-5) * share + _optimizer(task, method)
+
+
+def _optimizer(task: Task, method: Method) -> float:
+    generations = task.budget / task.batch_size - 1
+    if method.preset == "adaptive":
+        return generations * (0.3 + 0.0022 * task.batch_size + 0.005 * task.dim)
+    if method.preset == "paper":
+        steps = method.settings.get("train_steps", PaperConfig.train_steps)
+        weights = 52 * max(task.dim, 64) ** 2
+        step = 12 * weights * min(task.batch_size, 160) + 2000 * task.batch_size**2
+        return generations * (steps * step / _FLOPS + 0.01 * task.batch_size)
+    rate, power = _OPTIMIZER.get(method.name, (1e-4, 0.5))
+    return float(task.budget * rate * (task.dim / 10) ** power)

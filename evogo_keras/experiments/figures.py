@@ -1,0 +1,89 @@
+"""An experiment's figures."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib import patches
+from matplotlib.figure import Figure
+
+from evogo_keras.experiments.results import Cell, Results
+
+_AXES = {"evaluations": "evaluations", "batches": "batches", "seconds": "wall time (s)"}
+_SHOWN_GENERATIONS = 5
+_SHOWN_ARROWS = 60
+
+
+def curves(results: Results, axis: str) -> Figure:
+    """The median and the quartiles of the best value so far, with a panel a task."""
+    count = len(results.rows)
+    across = min(count, 4)
+    down = -(-count // across)
+    figure = _captioned(results, max(3.4 * across, 7) + 2.6, max(2.7 * down, 4.2))
+    lines: dict[str, Any] = {}
+    for index, row in enumerate(results.rows, 1):
+        axes, task = figure.add_subplot(down, across, index), row[0].task
+        for cell in row:
+            if cell.usable:
+                lines[cell.method.label] = _draw(axes, cell, axis)
+        axes.set(
+            title=task.title,
+            xlabel=_AXES[axis],
+            ylabel="best reward" if task.is_reward else "best value",
+            xscale="linear" if axis == "evaluations" else "log",
+            yscale="linear" if task.is_reward else "log",
+        )
+    figure.legend(lines.values(), lines.keys(), loc="outside right upper", fontsize=8)
+    return figure
+
+
+def arrows(results: Results) -> Figure:
+    """γ's moves on the function's contours, with a row a preset and a column a generation."""
+    cells = [cell for cell in results.cells if cell.usable]
+    figure = _captioned(results, 3.1 * _SHOWN_GENERATIONS, 3.1 * max(len(cells), 1))
+    for row, cell in enumerate(cells):
+        record = cell.usable[0]
+        problem = cell.task.build(record.definition["seed"])
+        moves = record.notes["arrows"]
+        shown = np.unique(np.linspace(0, len(moves) - 1, _SHOWN_GENERATIONS).round().astype(int))
+        for column, generation in enumerate(shown):
+            axes = figure.add_subplot(len(cells), len(shown), row * len(shown) + column + 1)
+            _draw_moves(axes, problem, *map(np.array, moves[generation]))
+            axes.set_title(f"{cell.method.label}, generation {generation + 1}", fontsize=10)
+    return figure
+
+
+def _captioned(results: Results, width: float, height: float) -> Figure:
+    figure = Figure((width, height + 0.5), layout="constrained")
+    figure.supxlabel(textwrap.fill(results.caption, int(15 * width)), fontsize=8)
+    return figure
+
+
+def _draw(axes: Any, cell: Cell, axis: str) -> Any:
+    positions, costs = cell.curves(axis)
+    known = np.isfinite(costs).all(axis=0)
+    low, median, high = cell.sign * np.percentile(costs[:, known], [25, 50, 75], axis=0)
+    colour = cell.method.colour
+    if cell.method.name == "centre":
+        return axes.axhline(median[-1], color=colour, linestyle=":", linewidth=1)
+    axes.fill_between(positions[known], low, high, step="post", color=colour, alpha=0.12, lw=0)
+    emphasis = {"linewidth": 2, "zorder": 3} if cell.method.preset else {"linewidth": 1.2}
+    return axes.step(positions[known], median, where="post", color=colour, **emphasis)[0]
+
+
+def _draw_moves(axes: Any, problem: Any, tails: Any, heads: Any) -> None:
+    everything = np.vstack([tails, heads, problem.optimum])
+    margin = 0.05 * np.ptp(everything, axis=0) + 1e-6
+    ends = zip(everything.min(axis=0) - margin, everything.max(axis=0) + margin, strict=True)
+    grid = np.meshgrid(*(np.linspace(low, high, 200) for low, high in ends))
+    heights = problem(np.stack(grid, axis=-1).reshape(-1, 2)).reshape(grid[0].shape)
+    axes.contourf(*grid, heights, 12, cmap="Greys", alpha=0.4)
+    steps = (heads - tails)[:_SHOWN_ARROWS]
+    style = {"angles": "xy", "scale_units": "xy", "scale": 1, "cmap": "plasma", "width": 0.005}
+    drawn = axes.quiver(*tails[:_SHOWN_ARROWS].T, *steps.T, np.linalg.norm(steps, axis=1), **style)
+    axes.figure.colorbar(drawn, ax=axes, label="length of the step", location="bottom", aspect=30)
+    covered = patches.Rectangle(heads.min(axis=0), *np.ptp(heads, axis=0), fill=False, ls="--")
+    axes.add_patch(covered)
+    axes.plot(*problem.optimum, "*", color="lime", markeredgecolor="black", markersize=12)
+    axes.locator_params(nbins=3)
+    axes.set(xlabel="x₁", ylabel="x₂")

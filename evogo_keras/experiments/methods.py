@@ -1,0 +1,141 @@
+"""Everything that an experiment can run: the baselines, the presets and their variants."""
+
+import functools
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from evogo_keras import backend, baselines
+from evogo_keras.baselines import Trial
+from evogo_keras.config import VARIANTS
+from evogo_keras.optimizer import EvoGO
+
+#: As a `surrogate` setting, this stands for the task's own function.
+EXACT = "exact"
+
+
+@dataclass(frozen=True)
+class Method:
+    """A baseline by its name, or EvoGO if there are `settings`."""
+
+    name: str
+    label: str
+    colour: str
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def preset(self) -> str | None:
+        return self.settings.get("preset")
+
+    def changed(self, **settings: Any) -> "Method":
+        return replace(self, settings=self.settings | settings)
+
+    def solver(self) -> baselines.Method:
+        """The method as a function of a trial, with its libraries imported."""
+        if not self.settings:
+            return baselines.get(self.name)
+        backend.load_keras()
+        backend.load_gpflow()
+        return functools.partial(_evogo, settings=self.settings)
+
+
+def _evogo(trial: Trial, settings: dict[str, Any]) -> None:
+    problem: Any = trial.problem
+    if settings.get("surrogate") == EXACT:
+        settings = settings | {"surrogate": problem.differentiable()}
+    optimizer = EvoGO(problem.bounds, trial.batch_size, trial.seed, **settings)
+    while True:
+        points = optimizer.ask()
+        if trial.dim == 2:
+            traces = optimizer.run.traces
+            trial.notes["arrows"] = [[t.inputs.round(6).tolist(), t.outputs.round(6).tolist()] for t in traces]
+        optimizer.tell(points, trial(points))
+
+
+_BASELINES = {
+    "centre": ("Box centre", "#000000"),
+    "random": ("Random search", "#999999"),
+    "cma-es": ("CMA-ES, sequential", "#1f77b4"),
+    "cma-es-100": ("CMA-ES, 100 a batch", "#5b8fd0"),
+    "cma-es-batch": ("CMA-ES, batch", "#9ecae1"),
+    "lq-cma-es": ("lq-CMA-ES", "#08306b"),
+    "cross-entropy": ("Cross-entropy", "#17becf"),
+    "genetic": ("Genetic algorithm", "#bcbd22"),
+    "pso": ("PSO", "#8c564b"),
+    "nelder-mead": ("Nelder-Mead", "#c49c94"),
+    "tpe": ("TPE", "#9467bd"),
+    "hyperband": ("Hyperband", "#c5b0d5"),
+    "bogp": ("BOGP (LogEI)", "#e377c2"),
+    "turbo": ("TuRBO", "#2ca02c"),
+    "turbo-batch": ("TuRBO, batch", "#98df8a"),
+    "scbo": ("SCBO", "#00582b"),
+    "gpeme": ("GPEME", "#7b4173"),
+    "sade-ss": ("SADE-SS (reconstruction)", "#8c6d31"),
+    "sa-lseo-le": ("SA-LSEO-LE (reconstruction)", "#e7cb94"),
+    "ppo": ("PPO", "#009e73"),
+}
+# A variant meets only its siblings and the presets, so these colours may come again.
+_VARIANT_COLOURS = (
+    *("#0072b2", "#009e73", "#cc79a7", "#56b4e9", "#7f3c8d"),
+    *("#80ba5a", "#8c564b", "#b8a000", "#666666"),
+)
+
+
+def _variants(preset: str, labelled: dict[str, tuple[str, dict[str, Any]]]) -> list[Method]:
+    return [
+        Method(name, label, _VARIANT_COLOURS[index], {"preset": preset, **settings})
+        for index, (name, (label, settings)) in enumerate(labelled.items())
+    ]
+
+
+def _sweep(setting: str, symbol: str, *values: float) -> list[Method]:
+    named = {f"{setting}={v}": (f"{symbol} = {v}", {setting: v}) for v in values}
+    return _variants("paper", named)
+
+
+def _named(**labels: str) -> list[Method]:
+    names = {name.replace("_", "-"): label for name, label in labels.items()}
+    return _variants("paper", {name: (label, VARIANTS[name]) for name, label in names.items()})
+
+
+def baseline(*names: str) -> list[Method]:
+    return [Method(name, *_BASELINES[name]) for name in names]
+
+
+ADAPTIVE = Method("adaptive", "EvoGO, adaptive", "#d62728", {"preset": "adaptive"})
+PAPER = Method("paper", "EvoGO, paper", "#ff7f0e", {"preset": "paper"})
+PRESETS = [ADAPTIVE, PAPER]
+
+REAL_EVAL = _variants("paper", {"real-eval": ("Real Eval", {"surrogate": EXACT, "criterion": "mean"})})
+ABLATIONS = _named(
+    no_surrogate="No Surrogate",
+    cyclegan="CycleGAN",
+    mlp="EvoGO-MLP",
+    lcb="EvoGO-LCB",
+    single_net="Single Net",
+)
+ARCHITECTURES = _named(wide="EvoGO-Wide", deep="EvoGO-Deep")
+RECONSTRUCTION_WEIGHTS = _sweep("reconstruction_weight", "λ₁", 100, 200, 800)
+SPLIT_FACTORS = _sweep("split_factor", "η", 0.05, 0.2, 0.3)
+WINDOW_FACTORS = _sweep("window_factor", "ε", 0, 0.1, 0.6)
+AUGMENTATIONS = _variants(
+    "paper",
+    {
+        "no-augmentation": ("EvoGO (No Aug)", {"augmentation": 0}),
+        "vae-100": ("EvoGO (VAE-100)", {"augmentation": 100}),
+        "vae-1000": ("EvoGO (VAE-1000)", {"augmentation": 1000}),
+    },
+)
+ADAPTIVE_ABLATIONS = _variants(
+    "adaptive",
+    {
+        "no-neighbourhood": ("GP on the best points", {"neighbourhood": False}),
+        "no-trend": ("no trend", {"trend": False}),
+        "no-affine": ("affine skip untrained", {"affine": False}),
+        "no-trust": ("λ fixed at 0.1", {"optimization_weight": 0.1}),
+        "no-probes": ("no probes", {"probe_share": 0}),
+        "no-full-matrix": ("no full matrix", {"full_matrix_limit": 0}),
+        "no-warps": ("no warps", {"warps": False}),
+        "no-elite-parents": ("no elite parents", {"elite_parents": False}),
+        "no-mlp": ("no MLP in γ", {"generator": "none"}),
+    },
+)

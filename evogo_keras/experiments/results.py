@@ -1,0 +1,87 @@
+"""An experiment's records, arranged by task and method, and statistics of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from evogo_keras.experiments.methods import Method
+from evogo_keras.experiments.records import Record, Store
+from evogo_keras.experiments.scales import Plan
+from evogo_keras.experiments.tasks import Task
+from evogo_keras.space import Array
+
+
+@dataclass(frozen=True)
+class Cell:
+    """The runs of one method on one task."""
+
+    task: Task
+    method: Method
+    records: list[Record]
+
+    @property
+    def usable(self) -> list[Record]:
+        """The runs that have a value. A capped one counts with what it had reached."""
+        return [record for record in self.records if record.status != "failed"]
+
+    @property
+    def costs(self) -> Array:
+        return np.array([record.last("cost") for record in self.usable])
+
+    @property
+    def sign(self) -> int:
+        """The factor from costs to what is shown: rewards are positive."""
+        return -1 if self.task.is_reward else 1
+
+    def count(self, status: str) -> int:
+        return sum(record.status == status for record in self.records)
+
+    def curves(self, axis: str) -> tuple[Array, Array]:
+        """Positions on an axis, and each run's cost at them: infinite before its first."""
+        curves = [record.curve for record in self.usable]
+        positions = np.unique(np.concatenate([curve[axis] for curve in curves]))
+        steps = [np.searchsorted(curve[axis], positions, side="right") for curve in curves]
+        costs = [np.r_[np.inf, c["cost"]][at] for c, at in zip(curves, steps, strict=True)]
+        return positions, np.array(costs)
+
+
+class Results:
+    """What a store holds of a plan."""
+
+    def __init__(self, plan: Plan, store: Store) -> None:
+        self.plan, self.experiment = plan, plan.experiment
+        self.rows = [
+            [
+                Cell(task, method, [r for run in plan.of(task, method) if (r := store.get(run))])
+                for method in self.experiment.methods
+            ]
+            for task in self.experiment.tasks
+        ]
+
+    @property
+    def cells(self) -> list[Cell]:
+        return [cell for row in self.rows for cell in row]
+
+    @property
+    def caption(self) -> str:
+        scale = f"Scale: {self.plan.scale}. {self.plan.reductions}"
+        return f"{scale} {self.experiment.remark}".strip()
+
+
+def rank_sum_tests(row: list[Cell]) -> Array:
+    """Each cell's two-sided p-value against the first, Holm-corrected within the row, or NaN."""
+    p_values = np.full(len(row), np.nan)
+    for index, cell in enumerate(row[1:], 1):
+        if len(cell.costs) and len(row[0].costs):
+            p_values[index] = stats.mannwhitneyu(row[0].costs, cell.costs).pvalue
+    tested = ~np.isnan(p_values)
+    p_values[tested] = holm(p_values[tested])
+    return p_values
+
+
+def holm(p_values: Array) -> Array:
+    """Holm's step-down correction for multiple comparisons."""
+    order = np.argsort(p_values)
+    scaled = p_values[order] * np.arange(len(order), 0, -1)
+    return np.asarray(np.minimum(np.maximum.accumulate(scaled), 1)[np.argsort(order)])

@@ -1,0 +1,138 @@
+"""An experiment's tables, as DataFrames of text."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from evogo_keras.experiments import published
+from evogo_keras.experiments.records import Record
+from evogo_keras.experiments.results import Cell, Results, rank_sum_tests
+
+SIGNIFICANCE = 0.05
+
+
+def quartiles(results: Results) -> pd.DataFrame:
+    """Median [quartiles] of the best value or reward; n is the number of seeds.
+
+    + or − marks a method that is better or worse than the first by a rank-sum test at 5 %,
+    Holm-corrected within the task.
+    """
+    marks = {}
+    for row in results.rows:
+        for cell, p_value in zip(row, rank_sum_tests(row), strict=True):
+            if p_value < SIGNIFICANCE:
+                marks[id(cell)] = " +" if np.median(cell.costs) < np.median(row[0].costs) else " −"
+
+    def text(cell: Cell) -> str:
+        low, median, high = np.percentile(cell.sign * cell.costs, [25, 50, 75])
+        return f"{median:.4g} [{low:.3g}, {high:.3g}]{marks.get(id(cell), '')}"
+
+    return _grid(results, text)
+
+
+def means(results: Results) -> pd.DataFrame:
+    """Mean (standard deviation) of the best value, and the paper's own at its full size."""
+
+    def text(cell: Cell) -> str:
+        values = cell.sign * cell.costs
+        return f"{values.mean():.4g}" + (f" ({values.std(ddof=1):.3g})" if len(values) > 1 else "")
+
+    table = _grid(results, text)
+    for label, row in published.MEANS.get(results.experiment.name, {}).items():
+        pairs = (row[task.problem] for task in results.experiment.tasks)
+        table[f"{label}, published"] = [f"{mean:.4g} ({spread:.3g})" for mean, spread in pairs]
+    return table
+
+
+def generations(results: Results) -> pd.DataFrame:
+    """The batches that a run took, from fewest to most."""
+
+    def text(cell: Cell) -> str:
+        counts = sorted(int(record.last("batches")) for record in cell.usable)
+        return f"{counts[0]}" if counts[0] == counts[-1] else f"{counts[0]} to {counts[-1]}"
+
+    return _grid(results, text)
+
+
+def runtime(results: Results) -> pd.DataFrame:
+    """The mean time of a run, without its evaluations."""
+    return _grid(results, lambda c: duration(np.mean([r.optimizer_seconds for r in c.usable])))
+
+
+def throughput(results: Results) -> pd.DataFrame:
+    """The best reward divided by the run's wall time in seconds; the median over seeds."""
+
+    def rate(record: Record) -> float:
+        return -record.last("cost") / record.last("seconds")
+
+    return _grid(results, lambda cell: f"{np.median([rate(r) for r in cell.usable]):.3g}")
+
+
+def wins(results: Results) -> pd.DataFrame:
+    """On how many tasks the first method's median is no worse than each other's."""
+    scores: dict[str, dict[str, list[bool]]] = {}
+    for first, *others in results.rows:
+        for cell in others:
+            if len(first.costs) and len(cell.costs):
+                by_method = scores.setdefault(f"{cell.task.dim} dimensions", {})
+                is_no_worse = bool(np.median(first.costs) <= np.median(cell.costs))
+                by_method.setdefault(cell.method.label, []).append(is_no_worse)
+    texts = {d: {m: f"{sum(s)} of {len(s)}" for m, s in row.items()} for d, row in scores.items()}
+    return pd.DataFrame.from_dict(texts, orient="index").fillna("not run")
+
+
+def parameters(results: Results) -> pd.DataFrame:
+    """Each generator's parameters. The paper's standard column counts four of its five layers."""
+    from evogo_keras.models import Generator
+
+    def row(dim: int) -> dict[str, str]:
+        names = ("standard", "wide", "deep")
+        ours = {name: f"{Generator(dim, name).count_params():,}" for name in names}
+        theirs = zip(names, published.PARAMETERS[dim], strict=True)
+        return ours | {f"{name}, published": count for name, count in theirs}
+
+    return pd.DataFrame({f"{dim} dimensions": row(dim) for dim in published.PARAMETERS}).T
+
+
+def summary(results: Results) -> pd.DataFrame:
+    """The same in numbers, with a row for each task and method."""
+    lines = []
+    for row in results.rows:
+        for cell, p_value in zip(row, rank_sum_tests(row), strict=True):
+            values = pd.Series(cell.sign * cell.costs, dtype=float)
+            lines.append(
+                {"task": cell.task.title, "method": cell.method.label}
+                | {status: cell.count(status) for status in ("finished", "capped", "failed")}
+                | {"median": values.median(), "mean": values.mean(), "std": values.std()}
+                | {"q1": values.quantile(0.25), "q3": values.quantile(0.75), "p_holm": p_value}
+                | {"scale": results.plan.scale}
+            )
+    return pd.DataFrame(lines)
+
+
+def duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.2g} s"
+    return f"{seconds / 60:.2g} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
+def markdown(table: pd.DataFrame) -> str:
+    lines = [["", *table.columns], ["---"] * (table.shape[1] + 1), *table.itertuples()]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def _grid(results: Results, text: Callable[[Cell], str]) -> pd.DataFrame:
+    def entry(cell: Cell) -> str:
+        notes = [f"n = {len(cell.usable)}"] if cell.usable else []
+        notes += [f"{n} {word}" for word in ("capped", "failed") if (n := cell.count(word))]
+        notes += {record.notes["remark"] for record in cell.usable if "remark" in record.notes}
+        if not cell.usable:
+            return "; ".join(notes) or "not run"
+        return f"{text(cell)} ({'; '.join(notes)})"
+
+    return pd.DataFrame(
+        [[entry(cell) for cell in row] for row in results.rows],
+        [task.title for task in results.experiment.tasks],
+        [method.label for method in results.experiment.methods],
+    )

@@ -1,0 +1,65 @@
+"""A task is a problem with a budget and a batch size."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from evogo_keras import problems
+from evogo_keras.problems.functions import FUNCTIONS
+
+OFF_CENTRE_SPREAD = 0.4
+_CONTROL_DIMENSIONS = {
+    "landing": 12,
+    "pushing": 14,
+    "rover": 60,
+    "walker": 198,
+    "ant": 404,
+    "hopper": 198,
+}
+
+
+@dataclass(frozen=True)
+class Task:
+    """What one panel of a figure, or one row of a table, is about."""
+
+    name: str
+    problem: str
+    dim: int
+    budget: int
+    batch_size: int
+    options: dict[str, Any] = field(default_factory=dict)
+    noise: float = 0.0
+
+    @property
+    def is_reward(self) -> bool:
+        return self.problem in _CONTROL_DIMENSIONS
+
+    @property
+    def title(self) -> str:
+        number = f" f{self.options['function']}" if "function" in self.options else ""
+        place = ", off-centre" if self.options.get("spread") == OFF_CENTRE_SPREAD else ""
+        problem = "BBOB" if self.problem == "bbob" else self.problem.capitalize()
+        return f"{problem}{number} ({self.dim}D{place})"
+
+    def build(self, seed: int) -> problems.Problem:
+        return problems.get(self.problem, self.dim, seed, **self.options)
+
+
+def _published(name: str, problem: str, dim: int, **options: Any) -> Task:
+    batch_size = 100 if dim <= 20 else 1000
+    return Task(name, problem, dim, 10 * batch_size, batch_size, options)
+
+
+def functions(*dims: int, names: tuple[str, ...] = tuple(FUNCTIONS), **options: Any) -> list[Task]:
+    return [_published(f"{name}-{dim}", name, dim, **options) for dim in dims for name in names]
+
+
+def off_centre(*dims: int) -> list[Task]:
+    return functions(*dims, spread=OFF_CENTRE_SPREAD)
+
+
+def control(*names: str) -> list[Task]:
+    return [_published(name, name, _CONTROL_DIMENSIONS[name]) for name in names]
+
+
+def bbob(dim: int, numbers: tuple[int, ...] = tuple(range(1, 25))) -> list[Task]:
+    return [Task(f"f{n}-{dim}", "bbob", dim, 100 * dim, 10 * dim, {"function": n}) for n in numbers]

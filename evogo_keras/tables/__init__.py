@@ -1,0 +1,1 @@
+"""Batches and results as CSV, TSV and xlsx files, as people save them."""

@@ -1,0 +1,118 @@
+"""From a file to rows of cells: its format, its encoding and its separator."""
+
+import codecs
+import csv
+import io
+import itertools
+import os
+import re
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from evogo_keras.limits import MAX_TABLE_BYTES
+
+Row = list[Any]  # text, and from a workbook also numbers, booleans and dates
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = (
+    *("cp1252", "mac_roman", "cp850", "cp437", "cp1250", "iso8859_2", "iso8859_15", "cp1251"),
+    *("koi8_r", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874", "cp932", "euc_jp"),
+    *("gb18030", "cp950", "cp949"),
+)
+_SEPARATORS = ",;\t|"
+_EXCEL_HINT = re.compile(r'^"?sep=(.)"?\s*$')
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+
+
+class TableError(ValueError):
+    """A table cannot be read without guessing. Nothing of it has been applied."""
+
+
+def readings(
+    path: str | os.PathLike[str], words: Iterable[str], encoding: str | None = None
+) -> Iterator[tuple[str, Callable[[], Iterator[Row]]]]:
+    """The ways to read a file: each sheet of a workbook, or each separator of a text.
+
+    Each comes as the sheet's name or the separator, and a function that yields the rows.
+    `words` are the names and choices to expect, which tell the code pages apart.
+    """
+    path = Path(path)
+    if path.stat().st_size > MAX_TABLE_BYTES:
+        raise TableError(f"The file is over {MAX_TABLE_BYTES >> 30} GiB. Split it.")
+    content = path.read_bytes()
+    if content.startswith(_OLD_EXCEL):
+        raise TableError("This is an old or encrypted Excel file. Save it as xlsx or CSV.")
+    if content.startswith(b"PK\x03\x04"):
+        yield from _sheets(content)
+        return
+    text = _decoded(content, words, encoding).rstrip("\x1a")
+    hint = _EXCEL_HINT.match(text[:20].splitlines()[0] if text else "")
+    for separator in hint[1] if hint else _SEPARATORS:
+        yield separator, lambda separator=separator: _split(text, separator)  # type: ignore[misc]
+
+
+def _split(text: str, separator: str) -> Iterator[Row]:
+    lines = io.StringIO(text, newline="")
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    try:
+        for row in reader:
+            if any("\n" in cell for cell in row[-1:]) and lines.tell() == len(text):
+                if text.count('"') % 2:
+                    raise csv.Error("a quote is never closed")
+            yield row
+    except csv.Error as error:
+        raise TableError(f"Line {reader.line_num}: {error}. Check the quotes up to it.") from None
+
+
+def _sheets(content: bytes) -> Iterator[tuple[str, Callable[[], Iterator[Row]]]]:
+    import openpyxl
+
+    try:
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        formulas = openpyxl.load_workbook(io.BytesIO(content), read_only=True)
+    except (zipfile.BadZipFile, KeyError, OSError, ValueError) as error:
+        raise TableError(f"This is no xlsx workbook ({error}). Save it as xlsx or CSV.") from None
+
+    def rows(name: str) -> Iterator[Row]:
+        sheets = book[name], formulas[name]
+        for sheet in sheets:
+            sheet.reset_dimensions()  # some programs record too small a range
+        for cells, sources in zip(*(sheet.iter_rows() for sheet in sheets), strict=True):
+            yield [_content(*pair) for pair in itertools.zip_longest(cells, sources)]
+
+    for sheet in book.worksheets:
+        yield sheet.title, lambda name=sheet.title: rows(name)  # type: ignore[misc]
+
+
+def _content(cell: Any, source: Any) -> Any:
+    if cell.value is not None:
+        return cell.value
+    # A formula that was never calculated must not pass for an empty cell.
+    return source.value if source.data_type == "f" and cell.data_type == "n" else ""
+
+
+def _decoded(content: bytes, words: Iterable[str], encoding: str | None) -> str:
+    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    if not (encoding or marked) and b"\0" in content[:200]:  # UTF-16 without its mark
+        marked = "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
+    try:
+        return content.decode(encoding or marked or "utf-8").lstrip("\ufeff")
+    except (UnicodeError, LookupError) as error:
+        if encoding or marked:
+            raise TableError(f"Cannot decode the file ({error}). Save it as UTF-8.") from None
+    # Only names and choices are read as text, so the code page that spells them is the right one.
+    foreign = {word.casefold() for word in words if not word.isascii()}
+
+    def spelled(code_page: str) -> int:
+        text = content[: 2**20].decode(code_page, "replace").casefold()
+        return sum(word in text for word in foreign)
+
+    return content.decode(max(_CODE_PAGES, key=spelled), "replace")

@@ -1,0 +1,45 @@
+"""Numbers as people write them, with a decimal point or a decimal comma."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+_SPELLINGS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "\xa0": " ", "\u202f": " "})
+_GROUPED = r"[1-9]\d{{0,2}}(?:[ '{group}]\d{{3}})+"
+_NUMBER = r"([-+]?)(\d*|{grouped})(?:[{mark}](\d*))?(?:[eE]([-+]?\d{{1,3}}))?"
+_PATTERNS = {
+    mark: re.compile(_NUMBER.format(grouped=_GROUPED.format(group=group), mark=mark))
+    for mark, group in ((".", ","), (",", "."))
+}
+
+
+class Number(NamedTuple):
+    value: float
+    last_place: float  # one unit of the last digit that is written
+
+
+def parse(cell: Any, mark: str) -> Number | None:
+    """The cell's number if `mark` is the decimal mark; None if it is none."""
+    if isinstance(cell, int | float) and not isinstance(cell, bool):
+        if not math.isfinite(cell):
+            return None
+        cell, mark = repr(cell), "."
+    found = isinstance(cell, str) and _PATTERNS[mark].fullmatch(cell.translate(_SPELLINGS).strip())
+    if not found or not (found[2] or found[3]):
+        return None
+    sign, whole, fraction, exponent = found.groups("")
+    if not whole.isdigit():
+        whole = "".join(filter(str.isdigit, whole))
+    value = float(f"{sign}{whole}.{fraction}e{exponent or 0}")
+    return Number(value, float(f"1e{int(exponent or 0) - len(fraction)}"))
+
+
+def decimal_marks(cells: Iterable[Any]) -> set[str]:
+    """The marks that some cell proves: 0,5 proves the comma, and 1,234 proves nothing."""
+    proven: set[str] = set()
+    for cell in cells:
+        if isinstance(cell, str) and ("," in cell or ("." in cell and "." not in proven)):
+            possible = {mark for mark in _PATTERNS if parse(cell, mark)}
+            proven |= possible if len(possible) == 1 else set()
+    return proven
