@@ -47,7 +47,7 @@ def load_keras() -> None:
 
 
 def _mend_variables(keras: ModuleType) -> None:
-    """Keras 3.16 passes `copy=None` to NumPy 1, which refuses it. On JAX no model could be saved."""
+    """Keras 3.16 passes `copy=None` to NumPy 1, which refuses it, so JAX models cannot save."""
     if keras.__version__.startswith("3.16."):
         to_array = keras.Variable.__array__
 

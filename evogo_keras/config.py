@@ -138,7 +138,7 @@ class AdaptiveConfig(Config):
     generator: Any = _part("small", *_GENERATORS, custom=True)
     criterion: str = _part("mean", *_CRITERIA)
     optimization_weight: float | None = _number(None, 0)
-    std_weight: float = _number(0.5)
+    std_weight: float = _number(0.15)
     train_steps: int = _count(200, 0)
     neighbourhood: bool = True
     trend: bool = True

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from evogo_keras import backend, checkpoint as saved, limits
+from evogo_keras import backend, limits
+from evogo_keras import checkpoint as saved
 from evogo_keras.config import CUSTOM, Config, configure
 from evogo_keras.errors import SpaceExhausted
 from evogo_keras.run import Run

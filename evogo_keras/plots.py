@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib import pyplot, ticker
 from matplotlib.figure import Figure
 
-from evogo_keras.preparation.costs import without_failures
+from evogo_keras.costs import without_failures
 from evogo_keras.result import History
 from evogo_keras.space import Array
 from evogo_keras.variables import Choice

@@ -11,12 +11,12 @@ from evogo_keras.archive import Evaluated
 from evogo_keras.config import AdaptiveConfig, Config, PaperConfig
 from evogo_keras.generation import adaptation, offspring
 from evogo_keras.preparation import elites, neighbourhood
-from evogo_keras.preparation.data import TrainingData
 from evogo_keras.space import Space
 from evogo_keras.state import Frame, SearchState
+from evogo_keras.training_data import TrainingData
 
 if TYPE_CHECKING:
-    from evogo_keras.models.training import Outcome
+    from evogo_keras.training.trainer import Outcome
 
 Rng = np.random.Generator
 
@@ -32,7 +32,7 @@ class _Phases:
 
     @cached_property
     def trainer(self) -> Any:
-        from evogo_keras.models.reuse import borrow_trainer
+        from evogo_keras.training.reuse import borrow_trainer
 
         return borrow_trainer(self, self.space, self.config, self.population_size, self.maximize)
 
@@ -77,11 +77,21 @@ class AdaptivePhases(_Phases):
         step = float(neighbourhood.radii(centre[None])[0])
         if K("v", 0):
             sv = np.linalg.svd(matrix, compute_uv=False) if matrix.ndim == 2 else matrix
-            print(f"   n={len(outcome.data.points)} R2={outcome.fit.reliability:.4f} step={step:.2f} s={np.exp(np.log(sv).mean()):.2f} [{sv.min():.2f},{sv.max():.2f}] spread={outcome.data.frame.spreads.mean():.2g} share={state.elite_share:.2f} best={outcome.data.costs[0]:.4g} med={np.median(outcome.data.costs):.4g}")
-        size = np.exp(np.linalg.slogdet(matrix)[1] / len(matrix)) if matrix.ndim == 2 else np.exp(np.log(matrix).mean())
+            print(
+                f"   n={len(outcome.data.points)} R2={outcome.fit.reliability:.4f} step={step:.2f} s={np.exp(np.log(sv).mean()):.2f} [{sv.min():.2f},{sv.max():.2f}] spread={outcome.data.frame.spreads.mean():.2g} share={state.elite_share:.2f} best={outcome.data.costs[0]:.4g} med={np.median(outcome.data.costs):.4g}"
+            )
+        size = (
+            np.exp(np.linalg.slogdet(matrix)[1] / len(matrix))
+            if matrix.ndim == 2
+            else np.exp(np.log(matrix).mean())
+        )
         r2 = max(outcome.fit.reliability, 1e-3)
         doubt = np.sqrt((1 - r2) / r2 * self.space.dim / len(outcome.data.points))
-        matrix = matrix * max(1, min(K("keepmax", 1.0), K("keep", 0.6) * step) / size, min(K("dmax", 0.7), K("doubt", 0) * doubt) / size)
+        matrix = matrix * max(
+            1,
+            min(K("keepmax", 1.0), K("keep", 0.8) * step) / size,
+            min(K("dmax", 0.7), K("doubt", 3) * doubt) / size,
+        )
         frame = adaptation.moved_frame(outcome.data.frame, centre, matrix, self.space)
         return replace(super().successor(state, outcome), frame=frame)
 
@@ -99,9 +109,14 @@ class AdaptivePhases(_Phases):
         else:
             stretch = np.linalg.solve(old.basis @ matrix, frame.basis)
         inputs = Frame(np.zeros(self.space.dim), widening * stretch)
+        from evogo_keras._knobs import KN
+
+        KN["FRAME"] = old
         shares = (config.probe_share, state.elite_share * config.elite_parents)
         parents = outcome.data.parents
-        made = offspring.from_distribution(self.trainer.generate, inputs, parents, shares, count, rng)
+        made = offspring.from_distribution(
+            self.trainer.generate, inputs, parents, shares, count, rng
+        )
         inside = offspring.into_box(frame.to_local(old.to_cube(made.outputs)), frame)
         outputs = old.to_local(frame.to_cube(inside))
         outputs[0] = made.outputs[0]

@@ -27,7 +27,8 @@ _PLOTS = {
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 64rem; margin: 2rem auto;
        padding: 0 1rem }
-div { overflow: auto; max-height: 32rem } img { max-width: 100% } table { border-collapse: collapse }
+div { overflow: auto; max-height: 32rem }
+img { max-width: 100% } table { border-collapse: collapse }
 th, td { padding: .2rem .8rem; border-bottom: 1px solid #ddd; text-align: left }
 """
 

@@ -11,14 +11,14 @@ import numpy as np
 
 from evogo_keras.archive import Origin
 from evogo_keras.generation.novelty import new_rows
-from evogo_keras.preparation.sampling import latin_hypercube
 from evogo_keras.presets import LEAST_POPULATION, phases_of
 from evogo_keras.run import Run
+from evogo_keras.sampling import latin_hypercube
 from evogo_keras.space import Array
 from evogo_keras.state import Cursor, Trace
 
 if TYPE_CHECKING:
-    from evogo_keras.models.training import Outcome
+    from evogo_keras.training.trainer import Outcome
 
 _TRACED_POINTS = 100
 _TRACED_NUMBERS = 20_000

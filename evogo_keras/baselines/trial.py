@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from evogo_keras.preparation.sampling import latin_hypercube
 from evogo_keras.problems import Problem
+from evogo_keras.sampling import latin_hypercube
 from evogo_keras.space import Array
 
 

@@ -41,7 +41,9 @@ def handle(arguments: argparse.Namespace) -> int:
 
     todo = runner.missing(runs, store)
     for run in todo if arguments.dry_run else ():
-        print(f"{run.task.title:32} {run.method.name:26} seed {run.seed:<3} {duration(run.seconds)}")
+        print(
+            f"{run.task.title:32} {run.method.name:26} seed {run.seed:<3} {duration(run.seconds)}"
+        )
     total = duration(sum(run.seconds for run in todo))
     print(f"{len(todo):,} runs to do, estimated at {total} on one core.", flush=True)
     if arguments.dry_run:

@@ -32,7 +32,9 @@ def add_commands(commands: Any) -> None:
     options.add_run_definition(asking)
 
     telling.add_argument("table", type=Path, metavar="TABLE", help="a CSV, TSV or xlsx file")
-    telling.add_argument("--decimal", choices=".,", metavar="MARK", help="'.' or ','; default: detect")
+    telling.add_argument(
+        "--decimal", choices=".,", metavar="MARK", help="'.' or ','; default: detect"
+    )
     telling.add_argument("--encoding", help="such as cp1252; default: detect")
     options.add_run_definition(telling)
 

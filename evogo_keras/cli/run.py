@@ -42,7 +42,9 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--target", type=float, help="stop on reaching this value")
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="for the run")
     parser.add_argument("--timeout", type=float, metavar="SECONDS", help="for one evaluation")
-    parser.add_argument("--checkpoint", type=Path, metavar="FILE", help="save to it, resume from it")
+    parser.add_argument(
+        "--checkpoint", type=Path, metavar="FILE", help="save to it, resume from it"
+    )
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     parser.add_argument(
         "--progress", action=argparse.BooleanOptionalAction, help="default: in a terminal"

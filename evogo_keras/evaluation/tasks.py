@@ -28,7 +28,9 @@ class Task:
     hangs or crashes then costs one point, and the executor never notices.
     """
 
-    def __init__(self, objective: Callable[[Any], Any], timeout: float | None, threads: int | None) -> None:
+    def __init__(
+        self, objective: Callable[[Any], Any], timeout: float | None, threads: int | None
+    ) -> None:
         """`threads` is each worker process's thread limit, or None to evaluate in place."""
         self._objective, self._timeout, self._threads = objective, timeout, threads
         self._workers: dict[int, Worker] = {}

@@ -47,7 +47,9 @@ def _evogo(trial: Trial, settings: dict[str, Any]) -> None:
         points = optimizer.ask()
         if trial.dim == 2:
             traces = optimizer.run.traces
-            trial.notes["arrows"] = [[t.inputs.round(6).tolist(), t.outputs.round(6).tolist()] for t in traces]
+            trial.notes["arrows"] = [
+                [t.inputs.round(6).tolist(), t.outputs.round(6).tolist()] for t in traces
+            ]
         optimizer.tell(points, trial(points))
 
 
@@ -105,7 +107,9 @@ ADAPTIVE = Method("adaptive", "EvoGO, adaptive", "#d62728", {"preset": "adaptive
 PAPER = Method("paper", "EvoGO, paper", "#ff7f0e", {"preset": "paper"})
 PRESETS = [ADAPTIVE, PAPER]
 
-REAL_EVAL = _variants("paper", {"real-eval": ("Real Eval", {"surrogate": EXACT, "criterion": "mean"})})
+REAL_EVAL = _variants(
+    "paper", {"real-eval": ("Real Eval", {"surrogate": EXACT, "criterion": "mean"})}
+)
 ABLATIONS = _named(
     no_surrogate="No Surrogate",
     cyclegan="CycleGAN",

@@ -70,7 +70,8 @@ def execute(run: RunSpec) -> Record:
             round(trial.batch_times[-1] - trial.evaluation_seconds, 4),
             round(trial.evaluation_seconds, 4),
             trial.notes,
-            _environment() | ({"backend": backend.name(), **_devices()} if run.method.preset else {}),
+            _environment()
+            | ({"backend": backend.name(), **_devices()} if run.method.preset else {}),
         )
     except Exception:
         return Record.failure(run, traceback.format_exc())

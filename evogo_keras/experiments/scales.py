@@ -50,7 +50,9 @@ class RunSpec:
     def key(self) -> str:
         definition = self.definition()
         digest = hashlib.sha256(json.dumps(definition, sort_keys=True).encode()).hexdigest()
-        return f"{self.task.problem}-{self.task.dim}_{definition['method']}_{self.seed}_{digest[:12]}"
+        return (
+            f"{self.task.problem}-{self.task.dim}_{definition['method']}_{self.seed}_{digest[:12]}"
+        )
 
 
 @dataclass(frozen=True)
@@ -122,7 +124,9 @@ def _laptop(experiment: Experiment) -> tuple[Experiment, str, Repeat]:
         small = {"dim": dim, "budget": 1000, "batch_size": 100}
         kept = [replace(task, **small) for task in experiment.tasks if not task.is_reward]  # type: ignore[arg-type]
         experiment = replace(experiment, tasks=kept)
-        reductions += f" The functions have {dim} dimensions for 200, and control tasks are left out."
+        reductions += (
+            f" The functions have {dim} dimensions for 200, and control tasks are left out."
+        )
 
     def repeat(task: Task, method: Method) -> tuple[Method, int, float]:
         if method.preset == "paper":
@@ -130,8 +134,12 @@ def _laptop(experiment: Experiment) -> tuple[Experiment, str, Repeat]:
         is_long = task.problem in _LONG_SIMULATIONS
         simulator = estimates.seconds(task, replace(method, name="random", settings={}))
         cap = experiment.time_cap if method.preset else _LAPTOP_CAP + 5 * simulator
-        cap = min(cap, 900 if task.problem == "hopper" and not method.preset else experiment.time_cap)
-        count = int(min(_LAPTOP_SEEDS, max(1, _LAPTOP_ALLOWANCE // estimates.seconds(task, method))))
+        cap = min(
+            cap, 900 if task.problem == "hopper" and not method.preset else experiment.time_cap
+        )
+        count = int(
+            min(_LAPTOP_SEEDS, max(1, _LAPTOP_ALLOWANCE // estimates.seconds(task, method)))
+        )
         if method.name == "adaptive":
             count = 3 if is_long else _LAPTOP_SEEDS
         is_skipped = is_long and task.problem != "landing" and method.name not in _LAPTOP_ON_LONG
@@ -146,7 +154,10 @@ def _laptop(experiment: Experiment) -> tuple[Experiment, str, Repeat]:
 def _smoke(experiment: Experiment) -> tuple[Experiment, str, Repeat]:
     task = replace(experiment.tasks[0], budget=24, batch_size=8)
     if task.is_reward:
-        task = replace(task, options={"max_steps": 20, "pipeline": "spring"} if task.problem == "hopper" else {})
+        task = replace(
+            task,
+            options={"max_steps": 20, "pipeline": "spring"} if task.problem == "hopper" else {},
+        )
     else:
         task = replace(task, dim=min(task.dim, 3))
 

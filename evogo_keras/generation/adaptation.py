@@ -7,8 +7,8 @@ from scipy import special
 
 from evogo_keras._knobs import K
 from evogo_keras.archive import Evaluated, Origin
-from evogo_keras.preparation.costs import without_failures
-from evogo_keras.preparation.neighbourhood import elite_count, radii
+from evogo_keras.costs import without_failures
+from evogo_keras.preparation.neighbourhood import radii
 from evogo_keras.space import Array, Space
 from evogo_keras.state import Frame, SearchState
 
@@ -26,7 +26,11 @@ def moved_frame(frame: Frame, centre: Array, matrix: Array, space: Space) -> Fra
         basis = frame.basis * matrix
     else:
         left, lengths, right = np.linalg.svd(frame.basis @ matrix)
-        basis = left * np.clip(lengths, max(lengths[0] * 1e-7, _NARROWEST_SPREAD), _WIDEST_SPREAD) @ right
+        basis = (
+            left
+            * np.clip(lengths, max(lengths[0] * 1e-7, _NARROWEST_SPREAD), _WIDEST_SPREAD)
+            @ right
+        )
     spreads = Frame(origin, basis).spreads
     wanted = np.maximum(spreads, _least_spreads(space, origin))
     if matrix.ndim == 1:
@@ -56,7 +60,10 @@ def reviewed(
     share = float(np.clip((state.elite_share + is_child.mean()) / 2, lo, hi))
     frame = state.frame
     if is_child.mean() > K("ewin", 0.7) and state.reliability < K("erel", 0.7):
-        frame = Frame(frame.origin + K("emove", 0.5) * (winners.cube[is_child].mean(axis=0) - frame.origin), frame.basis)
+        frame = Frame(
+            frame.origin + K("emove", 0.5) * (winners.cube[is_child].mean(axis=0) - frame.origin),
+            frame.basis,
+        )
     return replace(state, frame=frame, elite_share=share)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from evogo_keras._knobs import K
 from evogo_keras.archive import Origin
-from evogo_keras.preparation.sampling import orthogonal_normal
+from evogo_keras.sampling import orthogonal_normal
 from evogo_keras.space import Array
 from evogo_keras.state import Frame
 
@@ -37,7 +37,9 @@ def into_box(local: Array, frame: Frame) -> Array:
     for _ in range(_PROJECTION_SWEEPS):
         for origin, normal in zip(frame.origin, frame.basis, strict=True):
             position = origin + local @ normal
-            local += np.outer(np.clip(position, -1e-12, 1 + 1e-12) - position, normal / (normal @ normal))
+            local += np.outer(
+                np.clip(position, -1e-12, 1 + 1e-12) - position, normal / (normal @ normal)
+            )
     return local
 
 
@@ -68,7 +70,9 @@ def from_distribution(
 
     draws = np.concatenate([orthogonal_normal(size, dim, rng) for size in sizes])
     inputs = distribution.to_cube(draws)
-    inputs[:probes] *= K("probe", 0.3) * (np.arange(probes)[:, None] / max(probes - 1, 1)) ** K("ppow", 2)
+    inputs[:probes] *= K("probe", 0.3) * (np.arange(probes)[:, None] / max(probes - 1, 1)) ** K(
+        "ppow", 2
+    )
     outputs = gamma(np.concatenate([inputs, np.zeros((1, dim))]))
     outputs, centre = outputs[:-1], outputs[-1]
 
@@ -76,6 +80,16 @@ def from_distribution(
     parents = elites[rng.choice(len(elites), children, p=by_rank / by_rank.sum())]
     lengths = K("er", 0.5) * np.exp(K("ers", 0.7) * rng.standard_normal((children, 1)))
     is_child = origins == Origin.ELITE
+    if K("sparse", 0):
+        kept = np.exp(rng.uniform(np.log(K("sparse") / dim), K("sparsehi", 0), (children, 1)))
+        mask = rng.random((children, dim)) < kept
+        mask[np.arange(children), rng.integers(dim, size=children)] = True
+        steps = (
+            (K("FRAME").to_cube(outputs[is_child] - centre) - K("FRAME").origin)
+            * mask
+            / np.minimum(kept, 1) ** K("spow", 0.25)
+        )
+        outputs[is_child] = centre + K("FRAME").to_local(steps + K("FRAME").origin)
     inputs[is_child] = parents
     outputs[is_child] = parents + lengths * (outputs[is_child] - centre)
     return Offspring(inputs, outputs, origins)

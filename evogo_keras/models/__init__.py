@@ -1,13 +1,23 @@
-"""Phase 2, model training: the generators, the composite model and its loss."""
+"""The Keras models: the generators, and the composite model with its loss and train steps."""
 
 from evogo_keras import backend
 
 backend.load_keras()
 
+from keras.saving import load_model  # noqa: E402
+
 from evogo_keras.models.affine import AffineGenerator  # noqa: E402
 from evogo_keras.models.batches import PairBatches  # noqa: E402
 from evogo_keras.models.composite import CompositeModel  # noqa: E402
 from evogo_keras.models.generators import Generator  # noqa: E402
+from evogo_keras.surrogates import stand_ins  # noqa: E402, F401  (registers their layers)
 from evogo_keras.surrogates.posterior import FrozenPosterior  # noqa: E402
 
-__all__ = ["AffineGenerator", "CompositeModel", "FrozenPosterior", "Generator", "PairBatches"]
+__all__ = [
+    "AffineGenerator",
+    "CompositeModel",
+    "FrozenPosterior",
+    "Generator",
+    "PairBatches",
+    "load_model",
+]

@@ -9,11 +9,11 @@ import numpy as np
 from keras import ops
 
 from evogo_keras._knobs import K
+from evogo_keras.layers.frozen import Tensor
+from evogo_keras.layers.perceptron import Perceptron
+from evogo_keras.layers.serialization import deserialized, fresh_copy, serialized
 from evogo_keras.models.generators import SMALL, hidden_sizes
-from evogo_keras.models.layers import Perceptron
-from evogo_keras.models.serialization import deserialized, fresh_copy, serialized
 from evogo_keras.space import Array
-from evogo_keras.surrogates.base import Tensor
 
 #: The affine weights are stored divided by this, so that Adam moves them this much faster.
 GAIN = K("gain", 40.0)

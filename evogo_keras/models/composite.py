@@ -5,12 +5,12 @@ from typing import Any
 import keras
 from keras import ops
 
+from evogo_keras.layers.coordinates import FrameLayer, Units
+from evogo_keras.layers.frozen import Tensor
+from evogo_keras.layers.serialization import deserialized, fresh_copy, serialized
 from evogo_keras.models import losses
-from evogo_keras.models.coordinates import FrameLayer, Units
 from evogo_keras.models.discriminators import Discriminators
-from evogo_keras.models.serialization import deserialized, fresh_copy, serialized
 from evogo_keras.models.train_steps import ModelWithTerms
-from evogo_keras.surrogates.base import Tensor
 
 #: The terms that each criterion adds to the generative loss.
 CRITERIA = {

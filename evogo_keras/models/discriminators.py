@@ -6,9 +6,9 @@ import keras
 import numpy as np
 from keras import ops
 
-from evogo_keras.models.layers import Perceptron
+from evogo_keras.layers.frozen import Tensor
+from evogo_keras.layers.perceptron import Perceptron
 from evogo_keras.models.losses import Passes
-from evogo_keras.surrogates.base import Tensor
 
 _HIDDEN = (128, 128)
 

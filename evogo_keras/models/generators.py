@@ -6,8 +6,8 @@ from typing import Any
 import keras
 from keras import ops
 
-from evogo_keras.models.layers import Perceptron
-from evogo_keras.surrogates.base import Tensor
+from evogo_keras.layers.frozen import Tensor
+from evogo_keras.layers.perceptron import Perceptron
 
 #: Hidden layer sizes, in multiples of max(d, 64).
 ARCHITECTURES = {"standard": (2, 4, 4, 4, 2), "wide": (4, 6, 4), "deep": (2, 3, 3, 3, 3, 3, 2)}

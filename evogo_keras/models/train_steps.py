@@ -5,7 +5,7 @@ from typing import Any
 
 import keras
 
-from evogo_keras.surrogates.base import Tensor
+from evogo_keras.layers.frozen import Tensor
 
 Logs = dict[str, Tensor]
 
@@ -34,14 +34,14 @@ class _TensorFlowSteps(_Terms):
         import tensorflow as tf
 
         with tf.GradientTape() as tape:
-            terms = self.loss_terms(*data, training=True)
+            terms = self.loss_terms(*_inputs(data), training=True)
             loss = self.optimizer.scale_loss(terms["loss"])
         weights = self.trainable_weights
         self.optimizer.apply(tape.gradient(loss, weights), weights)
         return self._log(terms)
 
     def test_step(self, data: Any) -> Logs:
-        return self._log(self.loss_terms(*data))
+        return self._log(self.loss_terms(*_inputs(data)))
 
 
 class _JaxSteps(_Terms):
@@ -52,7 +52,7 @@ class _JaxSteps(_Terms):
 
         def loss_of(trainable: Any) -> tuple[Tensor, Any]:
             with self._holding(trainable, frozen, metrics, optimizer_state) as scope:
-                terms = self.loss_terms(*data, training=True)
+                terms = self.loss_terms(*_inputs(data), training=True)
                 loss, logs = self.optimizer.scale_loss(terms["loss"]), self._log(terms)
             return loss, (logs, *self._updated(scope))
 
@@ -64,18 +64,28 @@ class _JaxSteps(_Terms):
 
     def test_step(self, state: Any, data: Any) -> tuple[Logs, Any]:
         with self._holding(*state) as scope:
-            logs = self._log(self.loss_terms(*data))
+            logs = self._log(self.loss_terms(*_inputs(data)))
         return logs, (state[0], *self._updated(scope))
 
     def _holding(self, *values: Any) -> keras.StatelessScope:
         groups = [self.trainable_variables, self.non_trainable_variables, self.metrics_variables]
         groups.append(self.optimizer.variables if self.optimizer else [])
         pairs = [zip(g, v, strict=True) for g, v in zip(groups, values, strict=False)]
-        return keras.StatelessScope([pair for group in pairs for pair in group], collect_losses=True)
+        return keras.StatelessScope(
+            [pair for group in pairs for pair in group], collect_losses=True
+        )
 
     def _updated(self, scope: keras.StatelessScope) -> list[list[Tensor]]:
         groups = (self.non_trainable_variables, self.metrics_variables)
         return [[scope.get_current_value(variable) for variable in group] for group in groups]
+
+
+def _inputs(data: Any) -> list[Any]:
+    """A batch without the empty places that Keras leaves for what was not given."""
+    given = [part for part in keras.utils.unpack_x_y_sample_weight(data) if part is not None]
+    if len(given) == 3:
+        raise ValueError("The loss is a plain mean over pairs. Leave sample_weight out.")
+    return given
 
 
 ModelWithTerms: Any = _JaxSteps if keras.backend.backend() == "jax" else _TensorFlowSteps

@@ -4,12 +4,12 @@ import keras
 import numpy as np
 from keras import ops
 
+from evogo_keras.layers.frozen import Tensor
+from evogo_keras.layers.perceptron import Perceptron
 from evogo_keras.models.compiled import compile_function
-from evogo_keras.models.layers import Perceptron
 from evogo_keras.models.loop import TrainingLoop
 from evogo_keras.models.train_steps import ModelWithTerms
 from evogo_keras.space import Array
-from evogo_keras.surrogates.base import Tensor
 
 _HIDDEN = 64
 _MOST_LATENT = 16

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from evogo_keras.preparation.data import TrainingData, superior_count
 from evogo_keras.space import Array
+from evogo_keras.training_data import TrainingData, superior_count
 
 
 def augmented(

@@ -4,10 +4,10 @@ import numpy as np
 
 from evogo_keras.archive import Evaluated
 from evogo_keras.config import PaperConfig
-from evogo_keras.preparation.costs import standardized, without_failures
-from evogo_keras.preparation.data import TrainingData, superior_count
+from evogo_keras.costs import standardized, without_failures
 from evogo_keras.space import Array
 from evogo_keras.state import Frame
+from evogo_keras.training_data import TrainingData, superior_count
 
 _MOST_SURROGATE_POINTS = 2000
 _NARROWEST_RANGE = 1e-12

@@ -5,11 +5,11 @@ import numpy as np
 from evogo_keras._knobs import K
 from evogo_keras.archive import Evaluated, Origin
 from evogo_keras.config import AdaptiveConfig
-from evogo_keras.preparation.costs import without_failures
-from evogo_keras.preparation.data import TrainingData, superior_count
-from evogo_keras.preparation.sampling import antithetic_batches
+from evogo_keras.costs import without_failures
+from evogo_keras.sampling import antithetic_batches
 from evogo_keras.space import Array
 from evogo_keras.state import Frame
+from evogo_keras.training_data import TrainingData, superior_count
 
 _INPUT_BATCHES = 16
 
@@ -74,8 +74,13 @@ def prepare(
     typical = evaluated.origins[selected] != Origin.PROBE
     count = max(2, superior_count(population_size, config.split_factor))
     candidates = points[typical] if K("suptyp", 1) and typical.sum() >= count else points
-    if K("supnew", 0):
-        candidates = points[typical & (selected >= len(local) - population_size)]
+    if K("supnew", 1):
+        latest = (
+            typical
+            & (selected >= len(local) - population_size)
+            & (evaluated.origins[selected] != Origin.TOLD)
+        )
+        candidates = points[latest] if latest.sum() >= count else candidates
     return TrainingData(
         frame,
         points,
@@ -83,7 +88,7 @@ def prepare(
         inferior=antithetic_batches(_INPUT_BATCHES, batch_rows(config, dim), dim, rng),
         superior=_smoothed(candidates[:count], batch_rows(config, dim), rng),
         parents=local[ranking[: elite_count(population_size)]],
-        typical=typical,
+        typical=typical & (selected >= len(local) - population_size) if K("judge", 0) else typical,
     )
 
 
@@ -93,7 +98,7 @@ def _near(evaluated: Evaluated, distances: Array, population_size: int) -> Array
         evaluated.origins != Origin.TOLD
     )
     order = np.lexsort((distances, ~is_latest))
-    is_near = is_latest | (distances < K("radius", 2.5))
+    is_near = is_latest | (distances < K("radius", 5))
     return np.asarray(order[: max(population_size, int(is_near.sum()))])
 
 

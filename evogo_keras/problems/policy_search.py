@@ -63,8 +63,8 @@ class PolicySearch(Episodic):
         if self._is_discrete:
             # tanh keeps the order, but would round large outputs to a tie.
             first = int(self._actions.start)
-            return lambda seen: first + int(
-                np.argmax(policies.forward(np, hidden, seen) @ matrix + bias)
+            return lambda seen: (
+                first + int(np.argmax(policies.forward(np, hidden, seen) @ matrix + bias))
             )
         middle, half_range = self._action_range()
         return lambda seen: (middle + half_range * policies.forward(np, layers, seen)).astype("f4")
@@ -91,7 +91,9 @@ class PolicySearch(Episodic):
             layers, activations = [*layers, (np.diag(half_range), middle)], [*activations, None]
         outputs = inputs = keras.Input(self.sizes[:1], dtype=dtype)
         for (matrix, bias), activation in zip(layers, activations, strict=True):
-            dense = keras.layers.Dense(len(bias), activation, kernel_initializer="zeros", dtype=dtype)
+            dense = keras.layers.Dense(
+                len(bias), activation, kernel_initializer="zeros", dtype=dtype
+            )
             outputs = dense(outputs)
             dense.set_weights([matrix, bias])
         if self._is_discrete:

@@ -50,7 +50,9 @@ class Rover(Simulation):
         steps = np.maximum(np.linalg.norm(np.diff(points, axis=0), axis=1), _LEAST_STEP)
         parameter = np.r_[0, np.cumsum(steps)]
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)  # an inexact smoothing is still the path
+            warnings.simplefilter(
+                "ignore", RuntimeWarning
+            )  # an inexact smoothing is still the path
             spline, _ = interpolate.splprep(points.T, u=parameter / parameter[-1], k=3)
         return np.column_stack(interpolate.splev(_SAMPLES, spline))
 

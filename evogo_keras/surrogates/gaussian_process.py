@@ -9,14 +9,15 @@ import numpy as np
 from scipy import stats
 
 from evogo_keras._knobs import K
+from evogo_keras.costs import Warp, standardized
 from evogo_keras.errors import EvoGOWarning
-from evogo_keras.preparation.costs import Warp, standardized
-from evogo_keras.preparation.data import TrainingData
+from evogo_keras.layers.frozen import assign
 from evogo_keras.space import Array
 from evogo_keras.surrogates import kernels
-from evogo_keras.surrogates.base import Fit, assign, explained_variance
+from evogo_keras.surrogates.base import Fit, explained_variance
 from evogo_keras.surrogates.posterior import FrozenPosterior
 from evogo_keras.surrogates.regression import Regression, TrendedKernel, bounded, matern
+from evogo_keras.training_data import TrainingData
 
 KernelBuilder = Callable[[int], Any]
 
@@ -77,7 +78,9 @@ class GaussianProcess:
         starts = warm_start if is_warm else [model.default] * len(self.warps)
 
         # A few hyperparameters need fewer points than the posterior does.
-        subset = np.sort(rng.permutation(len(data.points))[: int(K("sub", 0.5) * self.layer.points.shape[0])])
+        subset = np.sort(
+            rng.permutation(len(data.points))[: int(K("sub", 0.5) * self.layer.points.shape[0])]
+        )
         model.set_points(data.points[subset])
         fitted = []
         for targets, start in zip(all_targets, starts, strict=True):

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from keras import ops
 
+from evogo_keras.layers.frozen import Tensor
 from evogo_keras.space import Array
-from evogo_keras.surrogates.base import Tensor
 
 Tree = dict[str, Any]
 Inner = Callable[[Tensor, Tensor], Tensor]

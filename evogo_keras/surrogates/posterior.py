@@ -7,9 +7,9 @@ import keras
 import numpy as np
 from keras import ops
 
+from evogo_keras.layers.frozen import FrozenLayer, Tensor, assign
 from evogo_keras.space import Array
 from evogo_keras.surrogates import kernels, trend
-from evogo_keras.surrogates.base import FrozenLayer, Tensor, assign
 
 #: Rounding can make a variance negative. It is kept above this share of the prior's.
 _LEAST_VARIANCE = 1e-7

@@ -89,7 +89,9 @@ def _resizable(shape: Sequence[int | None]) -> Any:
 
 
 def _traced(function: Any, shape: Sequence[int | None]) -> Any:
-    return tf.function(function, autograph=False).get_concrete_function(tf.TensorSpec(shape, "float64"))
+    return tf.function(function, autograph=False).get_concrete_function(
+        tf.TensorSpec(shape, "float64")
+    )
 
 
 class Regression(gpflow.models.GPR):
@@ -164,7 +166,9 @@ class Regression(gpflow.models.GPR):
 
     def _solve_at(self, hyperparameters: Any) -> dict[str, Any]:
         statistics = {name: variable.value() for name, variable in self._statistics.items()}
-        for variable, part in zip(self._fitted, tf.split(hyperparameters, self._sizes), strict=True):
+        for variable, part in zip(
+            self._fitted, tf.split(hyperparameters, self._sizes), strict=True
+        ):
             variable.assign(tf.reshape(part, variable.shape))
         points, targets = self.data
         identity = tf.eye(tf.shape(points)[0], dtype=tf.float64)

@@ -64,9 +64,9 @@ def _split(text: str, separator: str) -> Iterator[Row]:
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
         for row in reader:
-            if any("\n" in cell for cell in row[-1:]) and lines.tell() == len(text):
-                if text.count('"') % 2:
-                    raise csv.Error("a quote is never closed")
+            spans_lines_to_the_end = lines.tell() == len(text) and "\n" in "".join(row[-1:])
+            if spans_lines_to_the_end and text.count('"') % 2:
+                raise csv.Error("a quote is never closed")
             yield row
     except csv.Error as error:
         raise TableError(f"Line {reader.line_num}: {error}. Check the quotes up to it.") from None
@@ -102,7 +102,9 @@ def _content(cell: Any, source: Any) -> Any:
 def _decoded(content: bytes, words: Iterable[str], encoding: str | None) -> str:
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     if not (encoding or marked) and b"\0" in content[:200]:  # UTF-16 without its mark
-        marked = "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
+        marked = (
+            "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
+        )
     try:
         return content.decode(encoding or marked or "utf-8").lstrip("\ufeff")
     except (UnicodeError, LookupError) as error:

@@ -5,7 +5,9 @@ import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-_SPELLINGS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "\xa0": " ", "\u202f": " "})
+_SPELLINGS = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\u2019": "'", "\xa0": " ", "\u202f": " "}
+)
 _GROUPED = r"[1-9]\d{{0,2}}(?:[ '{group}]\d{{3}})+"
 _NUMBER = r"([-+]?)(\d*|{grouped})(?:[{mark}](\d*))?(?:[eE]([-+]?\d{{1,3}}))?"
 _PATTERNS = {

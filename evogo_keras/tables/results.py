@@ -42,7 +42,9 @@ def tell_table(
     space = run.space
     check_names(space)
     choices = {k: v.choices for k, v in space.variables.items() if isinstance(v, Choice)}
-    free = [k for k, low, high in zip(space.names, space.low, space.high, strict=True) if low < high]
+    free = [
+        k for k, low, high in zip(space.names, space.low, space.high, strict=True) if low < high
+    ]
     numeric = [VALUE, *(name for name in space.names if name not in choices)]
     words = [str(option) for options in choices.values() for option in options]
     # The last set is never the only one that a header has; it makes fixed variables wanted.
@@ -105,7 +107,7 @@ class _Plan:
         return Summary(len(values), int(np.sum(~np.isfinite(values))), known, self.empty)
 
     def _point(self, row: int) -> tuple[list[float], list[float]]:
-        """Each variable's number, NaN where it is absent, and how far rounding may have moved it."""
+        """Each variable's number, NaN if absent, and how far rounding may have moved it."""
         point, slack = [], []
         for name, variable in self.run.space.variables.items():
             cell = self.table.columns[name][row] if name in self.table.columns else ""
@@ -130,7 +132,9 @@ class _Plan:
         tests = (
             lambda option: str(option).strip() == plain(cell),
             lambda option: loose(option) == loose(cell),
-            lambda option: number and number.value in (option, *(numbers.parse(option, ".") or ())[:1]),
+            lambda option: (
+                number and number.value in (option, *(numbers.parse(option, ".") or ())[:1])
+            ),
         )
         for test in tests:
             found = [index for index, option in enumerate(options) if test(option)]

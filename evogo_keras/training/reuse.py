@@ -6,9 +6,9 @@ from collections.abc import Hashable
 from typing import Any
 
 from evogo_keras.config import AdaptiveConfig, Config
-from evogo_keras.models.adaptive_trainer import AdaptiveTrainer
-from evogo_keras.models.paper_trainer import PaperTrainer
 from evogo_keras.space import Space
+from evogo_keras.training.adaptive import AdaptiveTrainer
+from evogo_keras.training.paper import PaperTrainer
 
 _MOST_IDLE = 3
 _idle: collections.deque[tuple[Hashable, Any]] = collections.deque(maxlen=_MOST_IDLE)

@@ -8,7 +8,7 @@ import keras
 import numpy as np
 from keras import ops
 
-from evogo_keras.surrogates.base import Tensor
+from evogo_keras.layers.frozen import Tensor
 
 
 class CheapDropout(keras.layers.Layer):

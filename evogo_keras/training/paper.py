@@ -5,13 +5,13 @@ import numpy as np
 from evogo_keras.config import PaperConfig
 from evogo_keras.models.generators import Generator
 from evogo_keras.models.loop import TrainingLoop
-from evogo_keras.models.training import Trainer
 from evogo_keras.models.vae import VaeSampler
 from evogo_keras.preparation import elites
 from evogo_keras.preparation.augmentation import augmented
-from evogo_keras.preparation.data import TrainingData, superior_count
 from evogo_keras.space import Space
 from evogo_keras.surrogates.base import Fit, Fitter
+from evogo_keras.training.trainer import Trainer
+from evogo_keras.training_data import TrainingData, superior_count
 
 OUTPUT_RANGE = (-0.25, 1.25)
 #: The most inferior and superior rows of a batch: 4,096 pairs.

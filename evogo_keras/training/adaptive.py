@@ -5,14 +5,14 @@ from keras import ops
 
 from evogo_keras._knobs import K
 from evogo_keras.config import AdaptiveConfig
+from evogo_keras.costs import WARPS
 from evogo_keras.models.affine import AffineGenerator
 from evogo_keras.models.loop import TrainingLoop
-from evogo_keras.models.training import Outcome, Trainer
 from evogo_keras.preparation import neighbourhood
-from evogo_keras.preparation.costs import WARPS
-from evogo_keras.preparation.data import TrainingData
 from evogo_keras.space import Array, Space
 from evogo_keras.surrogates.base import Fitter
+from evogo_keras.training.trainer import Outcome, Trainer
+from evogo_keras.training_data import TrainingData
 
 LEARNING_RATE = K("lr", 0.002)
 _EPOCH_STEPS = 50

@@ -11,7 +11,7 @@ def serialized(layer: keras.layers.Layer | None) -> Any:
 
 def deserialized(config: dict[str, Any], *names: str) -> dict[str, Any]:
     """`config` with the named entries turned back into objects."""
-    return config | {name: keras.saving.deserialize_keras_object(config[name]) for name in names}
+    return config | {name: _built(config[name]) for name in names}
 
 
 def fresh_copy(layer: Any, name: str | None = None) -> Any:
@@ -23,6 +23,14 @@ def fresh_copy(layer: Any, name: str | None = None) -> Any:
         copy.build_from_config(layer.get_build_config())
     copy.set_weights(layer.get_weights())
     return copy
+
+
+def _built(description: Any) -> Any:
+    part = keras.saving.deserialize_keras_object(description)
+    # Keras puts building off until a whole file is read, but γ′ is copied from γ before that.
+    if isinstance(part, keras.layers.Layer) and not part.built and "build_config" in description:
+        part.build_from_config(description["build_config"])
+    return part
 
 
 def _parts(layer: Any) -> list[Any]:

@@ -8,16 +8,18 @@ import keras
 import numpy as np
 
 from evogo_keras.config import Config
+from evogo_keras.layers.coordinates import FrameLayer, Units
+from evogo_keras.layers.frozen import assign
+from evogo_keras.layers.perceptron import Perceptron
+from evogo_keras.layers.serialization import fresh_copy
 from evogo_keras.models.compiled import compile_function, in_chunks
 from evogo_keras.models.composite import CompositeModel
-from evogo_keras.models.coordinates import FrameLayer, Units
-from evogo_keras.models.layers import Perceptron
 from evogo_keras.models.loop import Pool, TrainingLoop
-from evogo_keras.models.serialization import fresh_copy
-from evogo_keras.preparation.data import TrainingData
 from evogo_keras.space import Array, Space
 from evogo_keras.surrogates import stand_ins
-from evogo_keras.surrogates.base import Fit, Fitter, assign
+from evogo_keras.surrogates.base import Fit, Fitter
+from evogo_keras.training.mlp_fit import MlpSurrogate
+from evogo_keras.training_data import TrainingData
 
 _CHUNK_ROWS = 256
 
@@ -123,7 +125,7 @@ class Trainer(abc.ABC):
             layer = stand_ins.ExactLayer(surrogate, frame, units, name="surrogate")
             return stand_ins.ExactSurrogate(layer, self._maximize)
         if surrogate == "mlp":
-            return stand_ins.MlpSurrogate(self.dim, capacity)
+            return MlpSurrogate(self.dim, capacity)
         return stand_ins.NoSurrogate() if surrogate == "none" else self._gaussian_process(capacity)
 
     def _own_network(self) -> keras.Model:
@@ -159,7 +161,7 @@ class Trainer(abc.ABC):
             return self.config.optimization_weight
         reliability = min(fit.reliability, 1 - 1e-6)
         odds = reliability / (1 - reliability)
-        return float(2 * odds * np.sqrt(len(fit.targets)) / (K("trust", 0.1) * self.dim))
+        return float(2 * odds * np.sqrt(len(fit.targets)) / (K("trust", 0.5) * self.dim))
 
 
 from evogo_keras._knobs import K

@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+from measure import report, seconds
+
+import evogo_keras as eg
+from evogo_keras.evaluation.evaluator import Evaluator
+from evogo_keras.evaluation.objective import Objective
+
+pytestmark = pytest.mark.benchmark
+
+
+def timed_batch(function, points, **options):
+    """The seconds for a batch once the workers are running, and its values."""
+    values = np.full(len(points), np.nan)
+
+    def record(part, outcome):
+        values[part] = outcome.values
+
+    with Evaluator(Objective(function, False), **options) as evaluator:
+        evaluator.evaluate(points[:20], record)
+        return seconds(lambda: evaluator.evaluate(points, record), 2), values
+
+
+def test_two_workers_on_walker(rng):
+    walker, points = eg.problems.get("walker"), rng.random((600, 198))
+    (one, expected), (two, values) = (timed_batch(walker, points, workers=n) for n in (1, 2))
+    np.testing.assert_array_equal(values, expected)
+    report("evaluations a second with two workers over one, Walker", f"{one / two:.2f}", 1.7)
+
+
+@pytest.mark.parametrize("name", ["landing", "walker", "ant"])
+def test_an_episode_against_the_bare_simulator(name, rng):
+    problem = eg.problems.get(name)
+    points, simulator, episodes = (
+        rng.random((3 if name == "landing" else 60, problem.dim)),
+        problem.environment,
+        [],
+    )
+    for x in points:
+        for seed in problem.episode_seeds:
+            act, (seen, _), actions, is_over = (
+                problem.controller(x),
+                simulator.reset(seed=seed),
+                [],
+                False,
+            )
+            while not is_over:
+                actions.append(act(seen))
+                seen, _, *ends, _ = simulator.step(actions[-1])
+                is_over = any(ends)
+            episodes.append((seed, actions))
+
+    def replay():
+        for seed, actions in episodes:
+            simulator.reset(seed=seed)
+            ends = [simulator.step(action)[2:4] for action in actions]
+            assert any(ends[-1])
+
+    ratio = seconds(lambda: problem(points), 5) / seconds(replay, 5)
+    report(f"an episode over the bare simulator's steps, {name}", f"{ratio:.2f}", 1.2)
+
+
+@pytest.mark.parametrize("way", ["workers", "workers, one by one", "dask"])
+def test_dispatch(way, request, rng):
+    points, options = rng.random((10_000, 10)), {"workers": 2, "group": way == "workers"}
+    if way == "dask":
+        options = {"executor": request.getfixturevalue("dask_client")}
+    taken, values = timed_batch(lambda x: x[0], points, **options)
+    np.testing.assert_array_equal(values, points[:, 0])
+    report(f"dispatch a point in a batch of 10,000, {way}", f"{taken / 10:.3f} ms", "1 ms")

@@ -1,0 +1,95 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import BATCH, BOUNDS, bowl, run, stepped
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import evogo_keras as eg
+
+
+def test_ask_and_tell_is_minimize():
+    np.testing.assert_array_equal(stepped(3).result().history.x, run(batches=3).history.x)
+
+
+def test_the_order_and_the_parts_in_which_values_come_do_not_matter(rng):
+    shuffled = eg.EvoGO(BOUNDS, BATCH)
+    for _ in range(3):
+        first, *others = rng.permutation(shuffled.ask())
+        shuffled.tell(others, bowl(others))
+        np.testing.assert_array_equal(shuffled.pending(), [first])
+        shuffled.tell(first, bowl(first))
+    np.testing.assert_array_equal(shuffled.ask(), stepped(3).ask())
+
+
+def test_two_asks_come_from_one_generation():
+    optimizer = stepped(1)
+    first, second = optimizer.ask(500), optimizer.ask(500)
+    assert len(np.unique(np.vstack([first, second]), axis=0)) == 1000
+    np.testing.assert_allclose(first.std(axis=0), second.std(axis=0), rtol=0.25)
+
+
+def test_asking_after_every_value_does_not_shrink_the_population_each_time():
+    optimizer = stepped(1)
+    spread = optimizer.ask(300).std(axis=0)
+    for _ in range(8):
+        point = optimizer.ask(1)
+        optimizer.tell(point, bowl(point))
+    np.testing.assert_allclose(optimizer.ask(300).std(axis=0), spread, rtol=0.4)
+
+
+def test_a_better_region_that_the_user_tells_of_is_taken_up(rng):
+    def two_bowls(x):
+        return min(bowl(x), 500 * np.sum((x + 4) ** 2) - 100)
+
+    optimizer, hints = stepped(5, fun=two_bowls), rng.normal(-4, 0.05, (BATCH, 3))
+    assert optimizer.result().fun >= 0
+    optimizer.tell(pd.DataFrame(hints), [two_bowls(x) for x in hints])
+    np.testing.assert_allclose(np.median(optimizer.ask(), axis=0), -4, atol=0.1)
+
+
+@pytest.mark.parametrize("name", ["ackley", "rosenbrock", "rastrigin", "levy"])
+def test_a_warm_start_from_100_000_rows_needs_fewer_batches(name, rng):
+    problem = eg.problems.get(name, 10, seed=8, spread=0.4)
+    cold = eg.minimize(problem, problem.bounds, 400, 100, vectorized=True).history
+    warm, old = eg.EvoGO(problem.bounds), rng.random((100_000, 10))
+    warm.tell(old, problem(old))
+    new_values = []
+    for _ in range(3):
+        batch = warm.ask()
+        warm.tell(batch, problem(batch))
+        new_values.extend(problem(batch))
+    assert min(new_values) < cold.y.min()
+    assert warm.result().nfev == 100_300
+
+
+STEPS = st.tuples(st.sampled_from(["ask", "tell", "foreign", "fail", "reload"]), st.integers(1, 25))
+
+
+@settings(max_examples=15)
+@given(st.lists(STEPS, min_size=4, max_size=9))
+def test_any_sequence_loses_nothing_and_reloading_changes_nothing(tmp_path_factory, steps):
+    path, rng = tmp_path_factory.mktemp("runs") / "run.evogo", np.random.default_rng(0)
+    kept, reloaded = eg.EvoGO(BOUNDS, BATCH), eg.EvoGO(BOUNDS, BATCH)
+    asked, told = [], []
+    for action, count in steps:
+        if action == "ask":
+            asked.extend(map(tuple, kept.ask(count)))
+            assert list(map(tuple, reloaded.ask(count))) == asked[-count:]
+        elif action == "reload":
+            reloaded.save(path)
+            reloaded = eg.EvoGO.load(path)
+        else:
+            is_foreign = action == "foreign"
+            x = (
+                rng.uniform(-5, 5, (count, 3))
+                if is_foreign
+                else rng.permutation(kept.pending())[:count]
+            )
+            told.extend(map(tuple, x))
+            for optimizer in (kept, reloaded):
+                optimizer.tell(x, bowl(x) + (np.nan if action == "fail" else 0))
+    assert len(set(asked)) == len(asked)
+    assert sorted(map(tuple, reloaded.result().history.x)) == sorted(told)
+    assert set(map(tuple, reloaded.pending())) == set(asked) - set(told)
+    pd.testing.assert_frame_equal(*(o.result().history.to_dataframe() for o in (kept, reloaded)))

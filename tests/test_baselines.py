@@ -1,0 +1,110 @@
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.spatial import distance
+
+import evogo_keras as eg
+from evogo_keras import baselines
+from evogo_keras.baselines import Trial
+from evogo_keras.problems import Problem
+
+
+class Ellipsoid(Problem):
+    """What every one of these methods is known to solve. Its minimum of 0 is off-centre."""
+
+    def __init__(self, dim=4):
+        self.dim = dim
+
+    def costs(self, points):
+        return np.sum(np.arange(1, self.dim + 1) * (10 * (points - 0.23)) ** 2, axis=1)
+
+
+@pytest.mark.parametrize(
+    ("name", "budget", "limit"),
+    [
+        ("cross-entropy", 1500, 0.1),
+        ("nelder-mead", 500, 1e-4),
+        ("cma-es", 600, 1e-4),
+        ("cma-es-batch", 1500, 1e-3),
+        ("lq-cma-es", 60, 1e-4),
+        ("genetic", 1500, 0.05),
+        ("pso", 1500, 0.05),
+        ("tpe", 200, 1),
+        ("bogp", 40, 0.1),
+        ("turbo", 400, 0.1),
+        ("scbo", 400, 0.1),
+        ("gpeme", 200, 0.1),
+        ("sade-ss", 200, 0.01),
+        ("sa-lseo-le", 300, 0.1),
+    ],
+)
+def test_a_baseline_solves_an_ellipsoid_within_its_budget(name, budget, limit):
+    trial = baselines.run(name, Trial(Ellipsoid(), budget, batch_size=50))
+    assert len(trial.costs) == budget
+    assert min(trial.costs) < limit  # random search gets about 2 from 1,500 points
+
+
+@pytest.mark.parametrize("name", ["random", "cma-es", "genetic", "pso", "tpe", "sade-ss"])
+def test_a_seed_repeats_a_baseline(name):
+    first, again, other = (baselines.run(name, Trial(Ellipsoid(), 30, 10, s)) for s in (1, 1, 2))
+    assert first.costs == again.costs != other.costs
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"), [("cma-es-batch", 15.6), ("cma-es", 0.061), ("turbo", 8.6)]
+)
+def test_cma_es_and_turbo_come_near_their_known_figures_on_ackley(name, expected):
+    def best(seed):
+        problem = eg.problems.get("ackley", 10, seed, spread=0.4)
+        return min(baselines.run(name, Trial(problem, 1000, 100, seed)).costs)
+
+    median = np.median([best(seed) for seed in range(1 if name == "turbo" else 5)])
+    assert median == pytest.approx(expected, rel=0.4, abs=0.1)
+
+
+def test_a_trust_region_follows_streaks():
+    from evogo_keras.baselines.trust_regions import TrustRegion
+
+    region, lengths = TrustRegion(failures_to_shrink=2), []
+    for new_best in (5, 5, 5, 5, 5, 5, 9.999, 5, 10, 10):
+        region.update(new_best, 10)
+        lengths.append(region.length)
+    assert lengths == [0.8, 0.8, *[1.6] * 7, 0.8]
+
+
+def test_log_expected_improvement_holds_far_into_the_tail():
+    from evogo_keras.baselines.bogp import log_h
+
+    z = np.array([-5, -1.5, -1, 0, 3])
+    np.testing.assert_allclose(log_h(z)[0], np.log(stats.norm.pdf(z) + z * stats.norm.cdf(z)))
+    value, slope = log_h(np.array([-100.0]))
+    assert (value[0], slope[0]) == pytest.approx((stats.norm.logpdf(100) - np.log(1e4), 100), 1e-3)
+
+
+def test_the_sammon_map_keeps_distances(rng):
+    from evogo_keras.baselines.gpeme import sammon_map
+
+    points = np.tanh(rng.standard_normal((40, 3)) @ rng.standard_normal((3, 60)) / 2)
+    assert np.corrcoef(distance.pdist(points), distance.pdist(sammon_map(points, 4)))[0, 1] > 0.99
+
+
+def test_hyperband_uses_a_fidelity_or_says_that_it_has_none():
+    class Graded(Ellipsoid):
+        tried = 0
+
+        def partial_reward(self, x, fidelity):
+            self.tried += fidelity < 0.04
+            return -self(x)
+
+    graded = baselines.run("hyperband", Trial(Graded(), 100, 10))
+    assert len(graded.costs) == 100
+    assert graded.problem.tried > 150
+    plain = baselines.run("hyperband", Trial(Ellipsoid(), 100, 10))
+    assert plain.costs == baselines.run("random", Trial(Ellipsoid(), 100, 10)).costs
+    assert "random search" in plain.notes["remark"]
+
+
+def test_a_noisy_trial_is_scored_by_the_true_cost_of_what_looked_best():
+    trial = baselines.run("random", Trial(Ellipsoid(), 300, 100, noise=0.5))
+    assert trial.curve()[-1] == trial.costs[np.argmin(trial.seen)] > min(trial.costs)
+    assert trial.batch_ends == [100, 200, 300]
