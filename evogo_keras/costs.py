@@ -1,5 +1,6 @@
 """Making measured values fit to be modelled: failures, penalties, scale and warps."""
 
+import sys
 from collections.abc import Callable
 
 import numpy as np
@@ -22,14 +23,14 @@ def without_failures(costs: Array) -> Array:
     if len(levels) == 0:
         return np.zeros_like(costs)
     heights = levels[_VALUES_BELOW_GAP - 1 :] - levels[0]
-    gaps = np.flatnonzero(heights[1:] / PENALTY_GAP > heights[:-1])
+    jumps = np.flatnonzero(heights[1:] / PENALTY_GAP > heights[:-1])
     # A run that converges leaves gaps below a few very good points; those are no penalties.
-    gaps = [g for g in gaps if len(heights) - g <= len(levels) / 2 or heights[g + 1] > 1e30]
+    gaps = [g for g in jumps if len(heights) - g <= len(levels) / 2 or heights[g + 1] > 1e30]
     if gaps:
         is_real &= costs / 2 <= levels[gaps[0] + _VALUES_BELOW_GAP - 1]
     best, worst = costs[is_real].min(), costs[is_real].max()
     margin = worst / 10 - best / 10 or max(abs(worst), 1.0)
-    return np.where(is_real, costs, min(float(worst) + float(margin), np.finfo(float).max))
+    return np.where(is_real, costs, min(float(worst) + float(margin), sys.float_info.max))
 
 
 def standardized(values: Array) -> Array:
@@ -49,8 +50,14 @@ def root_distances(costs: Array) -> Array:
     return standardized(np.sqrt(_above_best(costs)))
 
 
+def squared_distances(costs: Array) -> Array:
+    """The square of each cost's distance from somewhat below the best, which rounds a cone."""
+    heights = _above_best(costs)
+    return standardized((heights + 0.3 * np.median(heights)) ** 2)
+
+
 Warp = Callable[[Array], Array]
-WARPS: tuple[Warp, ...] = (standardized, rank_scores, root_distances)
+WARPS: tuple[Warp, ...] = (standardized, rank_scores, root_distances, squared_distances)
 
 
 def _above_best(values: Array) -> Array:

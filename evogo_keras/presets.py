@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from evogo_keras._knobs import K
 from evogo_keras.archive import Evaluated
 from evogo_keras.config import AdaptiveConfig, Config, PaperConfig
 from evogo_keras.generation import adaptation, offspring
 from evogo_keras.preparation import elites, neighbourhood
 from evogo_keras.space import Space
-from evogo_keras.state import Frame, SearchState
+from evogo_keras.state import SearchState
 from evogo_keras.training_data import TrainingData
 
 if TYPE_CHECKING:
@@ -74,23 +73,8 @@ class AdaptivePhases(_Phases):
 
     def successor(self, state: SearchState, outcome: "Outcome") -> SearchState:
         centre, matrix = self.trainer.affine_part()
-        step = float(neighbourhood.radii(centre[None])[0])
-        if K("v", 0):
-            sv = np.linalg.svd(matrix, compute_uv=False) if matrix.ndim == 2 else matrix
-            print(
-                f"   n={len(outcome.data.points)} R2={outcome.fit.reliability:.4f} step={step:.2f} s={np.exp(np.log(sv).mean()):.2f} [{sv.min():.2f},{sv.max():.2f}] spread={outcome.data.frame.spreads.mean():.2g} share={state.elite_share:.2f} best={outcome.data.costs[0]:.4g} med={np.median(outcome.data.costs):.4g}"
-            )
-        size = (
-            np.exp(np.linalg.slogdet(matrix)[1] / len(matrix))
-            if matrix.ndim == 2
-            else np.exp(np.log(matrix).mean())
-        )
-        r2 = max(outcome.fit.reliability, 1e-3)
-        doubt = np.sqrt((1 - r2) / r2 * self.space.dim / len(outcome.data.points))
-        matrix = matrix * max(
-            1,
-            min(K("keepmax", 1.0), K("keep", 0.8) * step) / size,
-            min(K("dmax", 0.7), K("doubt", 3) * doubt) / size,
+        matrix = adaptation.held_open(
+            matrix, centre, outcome.fit.reliability, len(outcome.fit.targets)
         )
         frame = adaptation.moved_frame(outcome.data.frame, centre, matrix, self.space)
         return replace(super().successor(state, outcome), frame=frame)
@@ -101,26 +85,12 @@ class AdaptivePhases(_Phases):
     def generate(
         self, outcome: "Outcome", state: SearchState, count: int, widening: float, rng: Rng
     ) -> offspring.Offspring:
-        config, frame = self.config, state.frame or outcome.data.frame
-        # The new frame may be wider than γ's image of the old one. Wider inputs fill it.
-        old, matrix = outcome.data.frame, self.trainer.affine_part()[1]
-        if matrix.ndim == 1:
-            stretch = frame.basis / old.basis / matrix
-        else:
-            stretch = np.linalg.solve(old.basis @ matrix, frame.basis)
-        inputs = Frame(np.zeros(self.space.dim), widening * stretch)
-        from evogo_keras._knobs import KN
-
-        KN["FRAME"] = old
-        shares = (config.probe_share, state.elite_share * config.elite_parents)
-        parents = outcome.data.parents
-        made = offspring.from_distribution(
-            self.trainer.generate, inputs, parents, shares, count, rng
-        )
-        inside = offspring.into_box(frame.to_local(old.to_cube(made.outputs)), frame)
-        outputs = old.to_local(frame.to_cube(inside))
-        outputs[0] = made.outputs[0]
-        return replace(made, outputs=outputs)
+        old, new = outcome.data.frame, state.frame or outcome.data.frame
+        inputs = adaptation.input_distribution(old, new, self.trainer.affine_part()[1], widening)
+        shares = (self.config.probe_share, state.elite_share * self.config.elite_parents)
+        gamma, parents = self.trainer.generate, outcome.data.parents
+        made = offspring.from_distribution(gamma, inputs, parents, shares, count, rng)
+        return offspring.into_box(made, old, new)
 
 
 Phases = PaperPhases | AdaptivePhases

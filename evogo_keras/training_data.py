@@ -19,7 +19,6 @@ class TrainingData:
     superior: Array  # D_GM⁺
     parents: Array  # what offspring are made from, best first
     inferior_costs: Array | None = None  # None where the inferior points were not evaluated
-    typical: Array | None = None  # which of `points` the surrogate is judged on; None for all
 
 
 def superior_count(population_size: int, split_factor: float) -> int:

@@ -21,7 +21,7 @@ def test_convergence_ends_at_the_best_value_and_leaves_penalties_out(result):
 
 def test_predictions_are_in_the_users_units():
     measured, predicted = (
-        eg.plots.predictions(run(batches=3)).axes[0].collections[0].get_offsets().T
+        eg.plots.predictions(run(batches=3)).axes[0].collections[0].get_offsets().data.T
     )
     assert len(measured) == 2 * BATCH
     assert np.median(np.abs(predicted / measured - 1)) < 0.1

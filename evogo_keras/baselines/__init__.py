@@ -5,7 +5,7 @@ import importlib
 
 from evogo_keras.baselines.trial import Method, Trial, TrialOver
 
-__all__ = ["NAMES", "Trial", "get", "run"]
+__all__ = ["NAMES", "Method", "Trial", "get", "run"]
 
 # Imported on demand: most of these need an extra, or TensorFlow.
 _SOURCES = {

@@ -31,9 +31,9 @@ class RefittedGP:
         model.set_points(points[-_MOST_FITTED:])
         model.set_targets(targets[-_MOST_FITTED:])
         if warm_evaluations and self._last is not None:
-            self._last = model.maximize_likelihood(self._last, warm_evaluations)
+            self._last, _ = model.maximize_likelihood(self._last, warm_evaluations)
         else:
-            self._last = model.maximize_likelihood(model.default, _COLD_EVALUATIONS)
+            self._last, _ = model.maximize_likelihood(model.default, _COLD_EVALUATIONS)
         self.solution = model.solve(self._last)
         model.data[0].assign(points)
         model.data[1].assign(targets[:, None])

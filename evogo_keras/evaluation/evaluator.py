@@ -31,7 +31,8 @@ class Evaluator:
         workers: The number of processes; -1 is one a core, and 1 evaluates in this process.
         executor: A `concurrent.futures.Executor` or a Dask `Client`, in place of `workers`.
         timeout: The seconds after which a call is killed.
-        group: Whether very quick calls may be sent, and so reported, several at a time.
+        group: Whether an executor may get very quick calls several at a time, once a batch has
+            filled its backlog. Their values then arrive together.
     """
 
     def __init__(
@@ -44,7 +45,7 @@ class Evaluator:
     ) -> None:
         workers = core_count() if workers == -1 else whole_number("workers", workers, 1)
         _check(workers, executor, timeout)
-        self._objective, self._group = objective, group
+        self._objective, self._group = objective, group and executor is not None
         self._group_size = 1
         self._own_pool = None
         threads = None if timeout is None else 1
@@ -94,6 +95,7 @@ class Evaluator:
         record: Recorder,
         stop: Callable[[], bool],
     ) -> None:
+        self._group_size = 1
         running: dict[Future[Any], list[slice]] = {}
         finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
 

@@ -48,7 +48,7 @@ class Task:
                 "files and simulators inside it, or pass executor=ThreadPoolExecutor()."
             ) from error
 
-    def __call__(self, calls: Sequence[Points]) -> Report:
+    def __call__(self, calls: Sequence[Any]) -> Report:
         if self._threads is None:
             return _timed(self._objective, calls)
         thread = threading.get_ident()

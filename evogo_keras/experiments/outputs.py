@@ -24,7 +24,7 @@ def _against(*axes: str) -> dict[str, Callable[[Results], Any]]:
     return {f"by-{axis}": functools.partial(figures.curves, axis=axis) for axis in axes}
 
 
-FIGURES = {
+FIGURES: dict[str, dict[str, Callable[[Results], Any]]] = {
     "curves": _against("evaluations", "batches"),
     "wall-time": _against("seconds", "evaluations", "batches"),
     "arrows": {"arrows": figures.arrows},

@@ -1,6 +1,7 @@
 """An experiment's tables, as DataFrames of text."""
 
 from collections.abc import Callable
+from statistics import fmean
 
 import numpy as np
 import pandas as pd
@@ -57,7 +58,7 @@ def generations(results: Results) -> pd.DataFrame:
 
 def runtime(results: Results) -> pd.DataFrame:
     """The mean time of a run, without its evaluations."""
-    return _grid(results, lambda c: duration(np.mean([r.optimizer_seconds for r in c.usable])))
+    return _grid(results, lambda c: duration(fmean(r.optimizer_seconds for r in c.usable)))
 
 
 def throughput(results: Results) -> pd.DataFrame:

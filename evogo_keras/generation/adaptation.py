@@ -5,37 +5,58 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from evogo_keras._knobs import K
 from evogo_keras.archive import Evaluated, Origin
 from evogo_keras.costs import without_failures
 from evogo_keras.preparation.neighbourhood import radii
 from evogo_keras.space import Array, Space
 from evogo_keras.state import Frame, SearchState
 
-_WIDEST_SPREAD = K("wide", 0.35)
+_STEP_SHARE = 0.8
+_STANDARD_ERRORS = {False: 1.5, True: 3.0}  # more where a whole Hessian is estimated
+_WIDEST_DOUBT = 0.5
+_ELITE_SHARES = (0.1, 0.8)
+_MOSTLY = 0.7
+_MOST_ELONGATED = 1e7
+_WIDEST_SPREAD = 0.35
 _NARROWEST_SPREAD = 1e-14
 _CONVERGED_SPREAD = 1e-10
 _PATIENCE = 6  # batches without a better point or a better median
 _DISCRETE_CHANGE = 0.3  # the least chance that an offspring differs in a discrete variable
 
 
+def held_open(matrix: Array, centre: Array, reliability: float, point_count: int) -> Array:
+    """γ's matrix, scaled up where it would shrink the population past what is known.
+
+    The optimum may still lie a step's length ahead, or a few standard errors to the side.
+    """
+    is_full = matrix.ndim == 2
+    scale = np.exp(np.log(np.linalg.eigvalsh(matrix) if is_full else matrix).mean())
+    ahead = min(_STEP_SHARE * radii(centre[None])[0], 1)
+    error = np.sqrt((1 - reliability) / max(reliability, 1e-3) * len(centre) / point_count)
+    aside = min(_STANDARD_ERRORS[is_full] * error, _WIDEST_DOUBT)
+    return np.asarray(matrix * max(1, ahead / scale, aside / scale))
+
+
 def moved_frame(frame: Frame, centre: Array, matrix: Array, space: Space) -> Frame:
     """The frame of the offspring: the image of the old one under γ's affine part."""
     origin = np.clip(frame.to_cube(centre[None])[0], 0, 1)
     if matrix.ndim == 1:
-        basis = frame.basis * matrix
+        basis = np.minimum(frame.basis * matrix, _WIDEST_SPREAD)
     else:
         left, lengths, right = np.linalg.svd(frame.basis @ matrix)
-        basis = (
-            left
-            * np.clip(lengths, max(lengths[0] * 1e-7, _NARROWEST_SPREAD), _WIDEST_SPREAD)
-            @ right
-        )
-    spreads = Frame(origin, basis).spreads
-    wanted = np.maximum(spreads, _least_spreads(space, origin))
+        narrowest = max(lengths[0] / _MOST_ELONGATED, _NARROWEST_SPREAD)
+        basis = left * np.clip(lengths, narrowest, _WIDEST_SPREAD) @ right
+    factors = np.maximum(1, _least_spreads(space, origin) / Frame(origin, basis).spreads)
+    return Frame(origin, (basis.T * factors).T)
+
+
+def input_distribution(old: Frame, new: Frame, matrix: Array, widening: float) -> Frame:
+    """The inputs that γ's `matrix` maps onto the new frame, which may have been widened."""
     if matrix.ndim == 1:
-        wanted = np.minimum(wanted, _WIDEST_SPREAD)
-    return Frame(origin, (basis.T * (wanted / spreads)).T)
+        stretch = new.basis / (old.basis * matrix)
+    else:
+        stretch = np.linalg.solve(old.basis @ matrix, new.basis)
+    return Frame(np.zeros_like(old.origin), widening * stretch)
 
 
 def reviewed(
@@ -56,14 +77,10 @@ def reviewed(
     winners = batch[np.argsort(without_failures(batch.costs), kind="stable")]
     winners = winners[: max(2, len(batch) // 20)]
     is_child = winners.origins == Origin.ELITE
-    lo, hi = K("eshare", (0.1, 0.8))
-    share = float(np.clip((state.elite_share + is_child.mean()) / 2, lo, hi))
+    share = float(np.clip((state.elite_share + is_child.mean()) / 2, *_ELITE_SHARES))
     frame = state.frame
-    if is_child.mean() > K("ewin", 0.7) and state.reliability < K("erel", 0.7):
-        frame = Frame(
-            frame.origin + K("emove", 0.5) * (winners.cube[is_child].mean(axis=0) - frame.origin),
-            frame.basis,
-        )
+    if is_child.mean() > _MOSTLY and state.reliability < _MOSTLY:
+        frame = replace(frame, origin=(frame.origin + winners.cube[is_child].mean(axis=0)) / 2)
     return replace(state, frame=frame, elite_share=share)
 
 

@@ -1,11 +1,10 @@
 """What each preset feeds to γ."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from evogo_keras._knobs import K
 from evogo_keras.archive import Origin
 from evogo_keras.sampling import orthogonal_normal
 from evogo_keras.space import Array
@@ -14,6 +13,8 @@ from evogo_keras.state import Frame
 Gamma = Callable[[Array], Array]
 
 _PROJECTION_SWEEPS = 20
+_WIDEST_PROBE = 0.3  # in spreads; the first probe is the centre itself
+_ELITE_STEP = 0.5  # the median, in spreads
 _JITTER = 0.02  # on a parent that is used twice, in units of the population's range
 
 
@@ -24,23 +25,6 @@ class Offspring:
     inputs: Array
     outputs: Array
     origins: Array
-
-
-def into_box(local: Array, frame: Frame) -> Array:
-    """Bring points into the unit cube by steps that are short in the frame's own coordinates.
-
-    Plain clipping would throw a point out of the narrow valley that a full matrix has learned.
-    """
-    if frame.basis.ndim == 1 or not K("proj", 1):
-        return local
-    local = local.copy()
-    for _ in range(_PROJECTION_SWEEPS):
-        for origin, normal in zip(frame.origin, frame.basis, strict=True):
-            position = origin + local @ normal
-            local += np.outer(
-                np.clip(position, -1e-12, 1 + 1e-12) - position, normal / (normal @ normal)
-            )
-    return local
 
 
 def from_population(
@@ -70,26 +54,31 @@ def from_distribution(
 
     draws = np.concatenate([orthogonal_normal(size, dim, rng) for size in sizes])
     inputs = distribution.to_cube(draws)
-    inputs[:probes] *= K("probe", 0.3) * (np.arange(probes)[:, None] / max(probes - 1, 1)) ** K(
-        "ppow", 2
-    )
+    inputs[:probes] *= _WIDEST_PROBE * np.linspace(0, 1, probes)[:, None] ** 2
     outputs = gamma(np.concatenate([inputs, np.zeros((1, dim))]))
     outputs, centre = outputs[:-1], outputs[-1]
 
     by_rank = np.log(len(elites) + 0.5) - np.log(np.arange(1, len(elites) + 1))
     parents = elites[rng.choice(len(elites), children, p=by_rank / by_rank.sum())]
-    lengths = K("er", 0.5) * np.exp(K("ers", 0.7) * rng.standard_normal((children, 1)))
+    lengths = rng.lognormal(np.log(_ELITE_STEP), 0.7, (children, 1))
     is_child = origins == Origin.ELITE
-    if K("sparse", 0):
-        kept = np.exp(rng.uniform(np.log(K("sparse") / dim), K("sparsehi", 0), (children, 1)))
-        mask = rng.random((children, dim)) < kept
-        mask[np.arange(children), rng.integers(dim, size=children)] = True
-        steps = (
-            (K("FRAME").to_cube(outputs[is_child] - centre) - K("FRAME").origin)
-            * mask
-            / np.minimum(kept, 1) ** K("spow", 0.25)
-        )
-        outputs[is_child] = centre + K("FRAME").to_local(steps + K("FRAME").origin)
     inputs[is_child] = parents
     outputs[is_child] = parents + lengths * (outputs[is_child] - centre)
     return Offspring(inputs, outputs, origins)
+
+
+def into_box(made: Offspring, frame: Frame, metric: Frame) -> Offspring:
+    """Bring offspring into the unit cube by steps that are short in the `metric`'s coordinates.
+
+    Plain clipping would throw them out of the narrow valley that a full matrix has learned.
+    """
+    if metric.basis.ndim == 1:
+        return made
+    cube = frame.to_cube(made.outputs)
+    moved = made.inputs.any(axis=1)  # γ's centre is left to clipping, which hits a corner exactly
+    covariance = metric.basis @ metric.basis.T
+    for _ in range(_PROJECTION_SWEEPS):
+        for axis, direction in enumerate(covariance):
+            gaps = moved * (np.clip(cube[:, axis], -1e-12, 1 + 1e-12) - cube[:, axis])
+            cube += np.outer(gaps, direction / direction[axis])
+    return replace(made, outputs=frame.to_local(cube))

@@ -58,8 +58,9 @@ class Perceptron(keras.Model):
             state.assign(np.array([rng.integers(2**31), 0], state.dtype))
 
     def call(self, x: Tensor, training: bool = False) -> Tensor:
-        drops = training and self.dropout
-        masks = self.dropout.masks(ops.shape(x)[0], self.sizes[1:-1]) if drops else None
+        masks = []
+        if training and self.dropout:
+            masks = self.dropout.masks(ops.shape(x)[0], self.sizes[1:-1])
         for index, layer in enumerate(self.dense[:-1]):
             x = ops.tanh(layer(x))
             if masks:

@@ -8,7 +8,6 @@ import keras
 import numpy as np
 from keras import ops
 
-from evogo_keras._knobs import K
 from evogo_keras.layers.frozen import Tensor
 from evogo_keras.layers.perceptron import Perceptron
 from evogo_keras.layers.serialization import deserialized, fresh_copy, serialized
@@ -16,15 +15,17 @@ from evogo_keras.models.generators import SMALL, hidden_sizes
 from evogo_keras.space import Array
 
 #: The affine weights are stored divided by this, so that Adam moves them this much faster.
-GAIN = K("gain", 40.0)
+GAIN = 40.0
 #: The most that the network moves a coordinate, in spreads.
-BEND = K("bend", 0.3)
+BEND = 0.3
 #: The most that the centre moves along an axis, in spreads.
-REACH = K("reach", 2.5)
+REACH = 2.5
 #: The range of the factor by which the spread changes.
-SCALES = (K("smin", 0.35), K("smax", 1.3))
+SCALES = (0.35, 1.3)
 #: The most that a full matrix stretches or squeezes a direction, beyond that factor.
-STRETCH = K("stretch", 5.0)
+STRETCH = 5.0
+#: The same for a diagonal one, which mistakes the variables' interactions for curvature.
+AXIS_STRETCH = 1.15
 
 
 @keras.saving.register_keras_serializable("evogo_keras")
@@ -37,16 +38,19 @@ class Residual(Perceptron):
 
 
 class Affine(keras.layers.Layer):
-    """u ↦ c + S u. S is diagonal, or a scalar times a symmetric matrix of determinant 1."""
+    """u ↦ c + S u. S is a scalar times a diagonal or symmetric matrix of determinant 1."""
 
     def __init__(self, dim: int, full_matrix: bool, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         self.dim, self.full_matrix = dim, full_matrix
         self.shift = self._clipped("shift", (dim,), -REACH, REACH)
         low, high = map(math.log, SCALES)
-        self.log_scale = self._clipped("log_scale", () if full_matrix else (dim,), low, high)
+        self.log_scale = self._clipped("log_scale", (), low, high)
         if full_matrix:
             self.log_shape = self.add_weight((dim, dim), "zeros", name="log_shape")
+        else:
+            limit = math.log(AXIS_STRETCH)
+            self.log_shape = self._clipped("log_shape", (dim,), -limit, limit)
         self.built = True
 
     def _clipped(self, name: str, shape: tuple[int, ...], low: float, high: float) -> Any:
@@ -70,7 +74,9 @@ class Affine(keras.layers.Layer):
     def matrix(self, power: float = 1.0) -> Tensor:
         """S or its inverse; a vector if S is diagonal."""
         scale = ops.exp(power * GAIN * self.log_scale)
-        return scale * _exponential(power * self._log_shape()) if self.full_matrix else scale
+        if self.full_matrix:
+            return scale * _exponential(power * self._log_shape())
+        return scale * ops.exp(power * GAIN * (self.log_shape - ops.mean(self.log_shape)))
 
     def call(self, u: Tensor, inverse: bool = False) -> Tensor:
         times = ops.matmul if self.full_matrix else ops.multiply
@@ -80,7 +86,7 @@ class Affine(keras.layers.Layer):
 
     def _log_shape(self) -> Tensor:
         """A symmetric matrix of trace 0, with eigenvalues kept within ±log STRETCH."""
-        gain = GAIN * K("sgain", 1.0) / math.sqrt(self.dim)
+        gain = GAIN / math.sqrt(self.dim)
         matrix = gain * (self.log_shape + ops.transpose(self.log_shape)) / 2
         matrix -= ops.eye(self.dim) * ops.trace(matrix) / self.dim
         # The 16th Schatten norm bounds the largest eigenvalue, and needs only products.

@@ -65,7 +65,9 @@ class CompositeModel(ModelWithTerms):
         self.criterion = _checked_criterion(criterion, surrogate, paired)
         self.generator = generator
         self.inverse = _pseudo_inverse(generator) if paired else None
-        self.surrogate, self.frame, self.units = surrogate, frame, units
+        self.surrogate: Any = surrogate
+        self.frame: Any = frame
+        self.units = units
         if surrogate is not None:
             surrogate.trainable = False
         if self.criterion == "adversarial":

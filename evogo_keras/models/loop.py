@@ -46,7 +46,7 @@ class TrainingLoop:
         schedule = keras.optimizers.schedules.CosineDecay(learning_rate, max(steps, 1))
         model.compile(keras.optimizers.Adam(schedule if decay else learning_rate, epsilon=1e-8))
         self.take_steps = compile_steps(model)
-        self._fresh_optimizer = [ops.copy(v.value) for v in model.optimizer.variables]
+        self._fresh_optimizer = [v.numpy() for v in model.optimizer.variables]
 
     def run(self, pools: Sequence[Pool], rng: np.random.Generator) -> dict[str, Array]:
         """Train from the model's current weights. Return each loss term's mean, by epoch."""

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from evogo_keras._knobs import K
 from evogo_keras.archive import Evaluated, Origin
 from evogo_keras.config import AdaptiveConfig
 from evogo_keras.costs import without_failures
@@ -11,12 +10,15 @@ from evogo_keras.space import Array
 from evogo_keras.state import Frame
 from evogo_keras.training_data import TrainingData, superior_count
 
-_INPUT_BATCHES = 16
+#: How many different batches of inputs a training goes through.
+INPUT_BATCHES = 16
+_LEAST_POINTS = 8
+_RADIUS_TOLERANCE = 3.5  # over √d, this is five standard deviations of a normal draw's radius
 
 
 def capacity(config: AdaptiveConfig, population_size: int, dim: int) -> int:
     """The most points that the surrogate gets."""
-    wanted = max(min(3 * population_size, 1000), K("cap", 300), K("capd", 2) * dim)
+    wanted = max(min(3 * population_size, 1000), 300, 2 * dim)
     if uses_full_matrix(config, dim):
         wanted = max(wanted, min(dim * (dim + 3) * 3 // 4, 1200))
     return config.surrogate_points or min(wanted, 2000)
@@ -28,7 +30,7 @@ def uses_full_matrix(config: AdaptiveConfig, dim: int) -> bool:
 
 def batch_rows(config: AdaptiveConfig, dim: int) -> int:
     """How many inferior points a training step sees."""
-    return max(K("rows", 64), 2 * dim) if uses_full_matrix(config, dim) else 64
+    return max(64, 2 * dim) if uses_full_matrix(config, dim) else 64
 
 
 def first_frame(evaluated: Evaluated, population_size: int, full_matrix: bool) -> Frame:
@@ -47,7 +49,7 @@ def radii(local: Array) -> Array:
 
 
 def elite_count(population_size: int) -> int:
-    return max(K("emin", 4), round(K("efrac", 0.03) * population_size))
+    return max(4, round(0.03 * population_size))
 
 
 def prepare(
@@ -64,42 +66,42 @@ def prepare(
     room = capacity(config, population_size, dim)
     ranking = np.argsort(without_failures(evaluated.costs), kind="stable")
 
-    near = _near(evaluated, distances, population_size) if config.neighbourhood else ranking
+    near = _near(evaluated, distances, population_size, room) if config.neighbourhood else ranking
     selected = near[:room]
     costs = without_failures(evaluated.costs[selected])
     order = np.argsort(costs, kind="stable")
     selected, costs = selected[order], costs[order]
 
     points = local[selected]
-    typical = evaluated.origins[selected] != Origin.PROBE
     count = max(2, superior_count(population_size, config.split_factor))
-    candidates = points[typical] if K("suptyp", 1) and typical.sum() >= count else points
-    if K("supnew", 1):
-        latest = (
-            typical
-            & (selected >= len(local) - population_size)
-            & (evaluated.origins[selected] != Origin.TOLD)
-        )
-        candidates = points[latest] if latest.sum() >= count else candidates
     return TrainingData(
         frame,
         points,
         costs,
-        inferior=antithetic_batches(_INPUT_BATCHES, batch_rows(config, dim), dim, rng),
-        superior=_smoothed(candidates[:count], batch_rows(config, dim), rng),
+        inferior=antithetic_batches(INPUT_BATCHES, batch_rows(config, dim), dim, rng),
+        superior=_smoothed(points[:count], batch_rows(config, dim), rng),
         parents=local[ranking[: elite_count(population_size)]],
-        typical=typical & (selected >= len(local) - population_size) if K("judge", 0) else typical,
     )
 
 
-def _near(evaluated: Evaluated, distances: Array, population_size: int) -> Array:
-    """The latest batch, then older points at about its scale, nearest first."""
-    is_latest = (np.arange(len(distances)) >= len(distances) - population_size) & (
-        evaluated.origins != Origin.TOLD
-    )
-    order = np.lexsort((distances, ~is_latest))
-    is_near = is_latest | (distances < K("radius", 5))
-    return np.asarray(order[: max(population_size, int(is_near.sum()))])
+def _near(evaluated: Evaluated, distances: Array, population_size: int, room: int) -> Array:
+    """The latest batch, then older points at about its scale, nearest first.
+
+    Probes and the elites' children count only at the radii of ordinary draws. In many dimensions
+    those are all alike, and a few points elsewhere would decide the curvature, and so the step.
+    """
+    tolerance = _RADIUS_TOLERANCE / np.sqrt(evaluated.cube.shape[1])
+    is_special = np.isin(evaluated.origins, (Origin.PROBE, Origin.ELITE))
+    is_usable = ~is_special | (np.abs(distances - 1) < tolerance)
+    is_latest = np.arange(len(evaluated)) >= len(evaluated) - population_size
+    is_latest &= evaluated.origins != Origin.TOLD
+    latest = np.flatnonzero(is_usable & is_latest)[::-1]
+
+    older = np.flatnonzero(is_usable & ~is_latest)
+    older = older[np.argsort(distances[older], kind="stable")]
+    at_scale = np.sum(distances[older] < 1 + _RADIUS_TOLERANCE * tolerance)
+    least = max(population_size - is_latest.sum(), _LEAST_POINTS - len(latest))
+    return np.concatenate([latest, older[: max(min(at_scale, room - is_latest.sum()), least)]])
 
 
 def _smoothed(superior: Array, rows: int, rng: np.random.Generator) -> Array:
@@ -110,7 +112,7 @@ def _smoothed(superior: Array, rows: int, rng: np.random.Generator) -> Array:
     count, dim = superior.shape
     mean = superior.mean(axis=0)
     deviations = (superior - mean) * np.sqrt(count / (count - 1))
-    weight = count / (count + K("shrink", 2) * dim)
+    weight = count / (count + 2 * dim)
     mixing = antithetic_batches(1, rows, count, rng) / np.sqrt(count)
     sphere = antithetic_batches(1, rows, dim, rng) * np.sqrt(np.mean(deviations**2))
     return np.asarray(mean + np.sqrt(weight) * mixing @ deviations + np.sqrt(1 - weight) * sphere)

@@ -47,7 +47,8 @@ class Hopper(Problem):
         """The episode as RGB images. Without a screen, set MUJOCO_GL to egl or osmesa."""
         import jax
 
-        hopper, poses = environment(self.pipeline), []
+        hopper = environment(self.pipeline)
+        poses: list[Any] = []
         layers, step = policies.layers_of(jax.numpy.asarray(x), SIZES), jax.jit(hopper.step)
         state = jax.jit(hopper.reset)(jax.random.PRNGKey(self.seed))
         while len(poses) < self.max_steps and not state.done:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from evogo_keras._knobs import K
 from evogo_keras.costs import Warp, standardized
 from evogo_keras.errors import EvoGOWarning
 from evogo_keras.layers.frozen import assign
@@ -32,14 +31,20 @@ def paper_regression(dim: int, kernel: KernelBuilder | None = None) -> Regressio
 def trend_regression(dim: int, trend_kind: str, kernel: KernelBuilder | None = None) -> Regression:
     """An isotropic Matérn 5/2 on a quadratic trend."""
     radius = np.sqrt(dim)
-    lengths = (K("lmin", 0.1) * radius, K("lmax", 4) * radius)
-    local = kernel(dim) if kernel else matern(radius, lengths, (1e-8, 20))
+    # In many dimensions a long length scale imitates the trend, and shortens γ's step.
+    longest, start = (0.3, 0.21) if trend_kind == "diagonal" else (4, 1)
+    lengths = (0.1 * radius, longest * radius)
+    local = kernel(dim) if kernel else matern(start * radius, lengths, (1e-8, 20))
     trended = TrendedKernel(local, trend_kind, (1e-8, 100))
     return Regression(trended, dim, bounded(0.05, 1e-8, 2))
 
 
 class GaussianProcess:
-    """Fits a `Regression` to each warp of the costs, and freezes the one that ranks best."""
+    """Fits a `Regression` to each warp of the costs, and freezes the one that ranks best.
+
+    The hyperparameters are fitted in `evaluations` of the likelihood, on at most `fitted_points`
+    of the points: a few of them need less data than the posterior does.
+    """
 
     def __init__(
         self,
@@ -47,9 +52,11 @@ class GaussianProcess:
         capacity: int,
         warps: Sequence[Warp] = (standardized,),
         evaluations: int = 30,
+        fitted_points: int | None = None,
         uncertain: bool = True,
     ) -> None:
         self.regression, self.warps, self.evaluations = regression, warps, evaluations
+        self.fitted_points = fitted_points
         dim = regression.data[0].shape[1]
         tree, numbers = kernels.translate(regression.kernel.local, dim)
         trend_kind = regression.kernel.trend_kind
@@ -77,31 +84,22 @@ class GaussianProcess:
         is_warm = warm_start.shape == (len(self.warps), len(model.default))
         starts = warm_start if is_warm else [model.default] * len(self.warps)
 
-        # A few hyperparameters need fewer points than the posterior does.
-        subset = np.sort(
-            rng.permutation(len(data.points))[: int(K("sub", 0.5) * self.layer.points.shape[0])]
-        )
+        subset = np.sort(rng.permutation(len(data.points))[: self.fitted_points])
         model.set_points(data.points[subset])
-        fitted = []
+        fitted, scores = [], []
         for targets, start in zip(all_targets, starts, strict=True):
             model.set_targets(targets[subset])
-            start = start + K("pull", 0.3) * (model.default - start)
-            fitted.append(model.maximize_likelihood(start, self.evaluations))
-
-        if len(subset) < len(data.points):
-            model.set_points(data.points)
-        judged = slice(None) if data.typical is None or not K("typ", 1) else data.typical
-        scores = []
-        for targets, hyperparameters in zip(all_targets, fitted, strict=True):
-            model.set_targets(targets)
-            left_out = model.solve(hyperparameters)["left_out"].numpy()
-            scores.append(_rank_correlation(targets[judged], left_out[judged]))
+            start = start + 0.3 * (model.default - start)  # a variance near 0 has no gradient
+            hyperparameters, left_out = model.maximize_likelihood(start, self.evaluations)
+            fitted.append(hyperparameters)
+            scores.append(_rank_correlation(targets[subset], left_out))
 
         best = int(np.argmax(scores))
         targets = all_targets[best]
+        model.set_points(data.points)
         model.set_targets(targets)
         left_out = self.freeze(fitted[best])
-        return Fit(targets, explained_variance(targets[judged], left_out[judged]), np.array(fitted))
+        return Fit(targets, explained_variance(targets, left_out), np.array(fitted))
 
     def freeze(self, hyperparameters: Array) -> Array:
         """Copy the posterior into the layer, and return its leave-one-out predictions."""

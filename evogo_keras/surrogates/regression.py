@@ -17,6 +17,8 @@ import gpflow  # noqa: E402
 import tensorflow as tf  # noqa: E402
 import tensorflow_probability as tfp  # noqa: E402
 
+__all__ = ["Regression", "TrendedKernel", "bounded", "gpflow", "matern", "tf"]
+
 _WIDEST_BOUND = 30.0  # on an unconstrained value, for parameters that have no bounds of their own
 _FAILED = 1e10  # what L-BFGS is told where the Cholesky factor does not exist
 
@@ -129,9 +131,9 @@ class Regression(gpflow.models.GPR):
         """Set the hyperparameters, and return the loss, its gradient and the posterior's arrays."""
         return dict(self._solve(tf.constant(hyperparameters)))
 
-    def maximize_likelihood(self, start: Array, evaluations: int) -> Array:
-        """Return the best hyperparameters that L-BFGS finds from `start`."""
-        tried: list[tuple[float, Array]] = []
+    def maximize_likelihood(self, start: Array, evaluations: int) -> tuple[Array, Array]:
+        """The best hyperparameters that L-BFGS finds, and their leave-one-out predictions."""
+        tried: list[tuple[float, Array, Any]] = []
 
         def loss_and_gradient(hyperparameters: Array) -> tuple[float, Array]:
             if len(tried) == evaluations:
@@ -140,7 +142,7 @@ class Regression(gpflow.models.GPR):
             loss, gradient = float(solution["loss"]), solution["gradient"].numpy()
             if not (np.isfinite(loss) and np.isfinite(gradient).all()):
                 loss, gradient = _FAILED, np.zeros_like(gradient)
-            tried.append((loss, hyperparameters.copy()))
+            tried.append((loss, hyperparameters.copy(), solution["left_out"]))
             return loss, gradient
 
         try:  # noqa: SIM105
@@ -154,10 +156,10 @@ class Regression(gpflow.models.GPR):
             )
         except StopIteration:
             pass
-        loss, best = min(tried, key=lambda trial: trial[0])
+        loss, best, left_out = min(tried, key=lambda trial: trial[0])
         if loss == _FAILED:
             raise np.linalg.LinAlgError("the kernel matrix is not positive definite")
-        return best
+        return best, left_out.numpy()
 
     def _store_points(self, points: Any) -> None:
         self.data[0].assign(points)

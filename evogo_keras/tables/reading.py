@@ -70,7 +70,8 @@ def read_table(
 ) -> Table:
     """Read the table whose header has all the names of one of the `required` sets."""
     names = list(dict.fromkeys(itertools.chain(*required)))
-    candidates, closest = [], set()
+    candidates: list[Any] = []
+    closest: set[str] = set()
     for label, rows in readings(path, [*names, *words], encoding):
         try:
             head = list(itertools.islice(rows(), _HEADER_SEARCH_ROWS))

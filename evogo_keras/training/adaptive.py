@@ -1,12 +1,11 @@
 """The adaptive preset's choice of generator, surrogate and training schedule."""
 
 import numpy as np
-from keras import ops
 
-from evogo_keras._knobs import K
 from evogo_keras.config import AdaptiveConfig
 from evogo_keras.costs import WARPS
 from evogo_keras.models.affine import AffineGenerator
+from evogo_keras.models.compiled import compile_function
 from evogo_keras.models.loop import TrainingLoop
 from evogo_keras.preparation import neighbourhood
 from evogo_keras.space import Array, Space
@@ -14,9 +13,9 @@ from evogo_keras.surrogates.base import Fitter
 from evogo_keras.training.trainer import Outcome, Trainer
 from evogo_keras.training_data import TrainingData
 
-LEARNING_RATE = K("lr", 0.002)
+LEARNING_RATE = 0.002
 _EPOCH_STEPS = 50
-_LIKELIHOOD_EVALUATIONS = K("evals", 10)
+_LIKELIHOOD_EVALUATIONS = 10
 
 
 class AdaptiveTrainer(Trainer):
@@ -32,14 +31,17 @@ class AdaptiveTrainer(Trainer):
         generator = AffineGenerator(self.dim, network, self._full_matrix, name="generator")
         generator.affine.trainable = config.affine
         capacity = neighbourhood.capacity(config, population_size, self.dim)
-        self._assemble(generator, capacity, self._full_matrix, confined=bool(K("confine", 1)))
+        self._assemble(generator, capacity, self._full_matrix, confined=True)
+
+        affine = generator.affine
+        self._affine_part = compile_function(affine, lambda _: (affine.centre(), affine.matrix()))
 
         rows = neighbourhood.batch_rows(config, self.dim)
         self.loop = TrainingLoop(
             self.model,
             config.train_steps if self.model.trainable_weights else 0,
             LEARNING_RATE if config.learning_rate is None else config.learning_rate,
-            [(16 * rows, rows), (rows, rows)],
+            [(neighbourhood.INPUT_BATCHES * rows, rows), (rows, rows)],
             _EPOCH_STEPS,
             shuffle=False,
             keep_best=False,
@@ -56,8 +58,7 @@ class AdaptiveTrainer(Trainer):
 
     def affine_part(self) -> tuple[Array, Array]:
         """The trained c and S, in local coordinates."""
-        affine = self.model.generator.affine
-        centre, matrix = map(ops.convert_to_numpy, (affine.centre(), affine.matrix()))
+        centre, matrix = self._affine_part(np.empty(0))
         return centre.astype(float), matrix.astype(float)
 
     def _gaussian_process(self, capacity: int) -> Fitter:
@@ -70,6 +71,7 @@ class AdaptiveTrainer(Trainer):
             capacity,
             WARPS if config.warps else WARPS[:1],
             _LIKELIHOOD_EVALUATIONS,
+            fitted_points=max(capacity // 2, 100),
             uncertain=config.criterion in ("kg", "lcb"),
         )
 

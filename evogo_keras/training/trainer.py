@@ -22,6 +22,7 @@ from evogo_keras.training.mlp_fit import MlpSurrogate
 from evogo_keras.training_data import TrainingData
 
 _CHUNK_ROWS = 256
+_TRUST_SCALE = 0.1
 
 
 @dataclass(frozen=True)
@@ -161,7 +162,4 @@ class Trainer(abc.ABC):
             return self.config.optimization_weight
         reliability = min(fit.reliability, 1 - 1e-6)
         odds = reliability / (1 - reliability)
-        return float(2 * odds * np.sqrt(len(fit.targets)) / (K("trust", 0.5) * self.dim))
-
-
-from evogo_keras._knobs import K
+        return float(2 * odds * np.sqrt(len(fit.targets)) / (_TRUST_SCALE * self.dim))

@@ -60,9 +60,9 @@ def test_an_episode_against_the_bare_simulator(name, rng):
     report(f"an episode over the bare simulator's steps, {name}", f"{ratio:.2f}", 1.2)
 
 
-@pytest.mark.parametrize("way", ["workers", "workers, one by one", "dask"])
+@pytest.mark.parametrize("way", ["workers", "dask"])
 def test_dispatch(way, request, rng):
-    points, options = rng.random((10_000, 10)), {"workers": 2, "group": way == "workers"}
+    points, options = rng.random((10_000, 10)), {"workers": 2}
     if way == "dask":
         options = {"executor": request.getfixturevalue("dask_client")}
     taken, values = timed_batch(lambda x: x[0], points, **options)
