@@ -5,6 +5,8 @@ import sys
 import nox
 
 BACKENDS = ["jax", "tensorflow"]
+# Tests spend their time on compiling, and two processes share the cores.
+QUICK = {"XLA_FLAGS": "--xla_backend_optimization_level=0", "OPENBLAS_NUM_THREADS": "1"}
 nox.options.sessions = ["ruff", "mypy", "tests"]
 
 
@@ -35,7 +37,17 @@ def mypy(session: nox.Session) -> None:
 def tests(session: nox.Session, backend: str) -> None:
     """Test on a back end. Tests that do not depend on it run with the first only."""
     selection = [] if backend == BACKENDS[0] else ["-m", "keras"]
-    run(session, "test", "pytest", *selection, *session.posargs, KERAS_BACKEND=backend)
+    parallel = ["--numprocesses=2", "--dist=loadfile"]
+    run(
+        session,
+        "test",
+        "pytest",
+        *parallel,
+        *selection,
+        *session.posargs,
+        KERAS_BACKEND=backend,
+        **QUICK,
+    )
 
 
 @nox.session

@@ -19,6 +19,7 @@ class TrainingData:
     superior: Array  # D_GM⁺
     parents: Array  # what offspring are made from, best first
     inferior_costs: Array | None = None  # None where the inferior points were not evaluated
+    failures: int = 0  # how many of the last `points` have a cost that stands for a failure
 
 
 def superior_count(population_size: int, split_factor: float) -> int:

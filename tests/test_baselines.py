@@ -31,15 +31,15 @@ class Ellipsoid(Problem):
         ("pso", 1500, 0.05),
         ("tpe", 200, 1),
         ("bogp", 40, 0.1),
-        ("turbo", 400, 0.1),
-        ("scbo", 400, 0.1),
+        ("turbo", 200, 0.1),
+        ("scbo", 200, 0.1),
         ("gpeme", 200, 0.1),
         ("sade-ss", 200, 0.01),
         ("sa-lseo-le", 300, 0.1),
     ],
 )
 def test_a_baseline_solves_an_ellipsoid_within_its_budget(name, budget, limit):
-    trial = baselines.run(name, Trial(Ellipsoid(), budget, batch_size=50))
+    trial = baselines.run(name, Trial(Ellipsoid(), budget, batch_size=50 if budget > 1000 else 10))
     assert len(trial.costs) == budget
     assert min(trial.costs) < limit  # random search gets about 2 from 1,500 points
 

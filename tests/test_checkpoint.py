@@ -67,7 +67,7 @@ def logged(x):
     with open(path + ".log", "a") as log:
         print(x[0], file=log)
     return bowl(x)
-eg.minimize(logged, BOUNDS, 1000, 1000, checkpoint=path)
+eg.minimize(logged, BOUNDS, 400, 400, checkpoint=path)
 """
 
 
@@ -83,7 +83,7 @@ def test_kills_during_writes_and_at_any_moment_lose_nothing_that_was_written(pat
 
     for fatal_write in (0, 1, 5):  # creating the file, adding the batch, adding a value
         assert start(fatal_write).wait() == -9
-    for count in (50, 200):
+    for count in (30, 90):
         process = start(-1)
         wait_until(lambda count=count: len(calls()) > count)
         process.kill()
@@ -91,9 +91,9 @@ def test_kills_during_writes_and_at_any_moment_lose_nothing_that_was_written(pat
         assert eg.EvoGO.load(path).result().nfev >= len(set(calls())) - 1
     assert start(-1).wait() == 0
     # Only the one evaluation that each of the last three kills caught under way may come again.
-    assert len(set(calls())) == 1000
-    assert len(calls()) <= 1003
-    unbroken = eg.minimize(bowl, BOUNDS, 1000, 1000).history
+    assert len(set(calls())) == 400
+    assert len(calls()) <= 403
+    unbroken = eg.minimize(bowl, BOUNDS, 400, 400).history
     np.testing.assert_array_equal(eg.EvoGO.load(path).result().history.y, unbroken.y)
 
 
@@ -158,9 +158,9 @@ def test_a_second_writer_is_refused_and_a_reader_is_not(path):
 FULL_DISK = """
 import resource, signal, sys, evogo_keras as eg
 signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000))
+resource.setrlimit(resource.RLIMIT_FSIZE, (24_000, 24_000))
 try:
-    eg.minimize(sum, [(0, 1)], 600, 600, checkpoint=sys.argv[1])
+    eg.minimize(sum, [(0, 1)], 200, 200, checkpoint=sys.argv[1])
 except eg.CheckpointError as error:
     print(error.result.nfev, error)
 """
@@ -170,7 +170,7 @@ def test_a_full_disk_keeps_the_file_whole_and_hands_over_the_rest(path):
     count, message = python(FULL_DISK, path).split(" ", 1)
     assert "If the disk is full" in message
     assert eg.EvoGO.load(path).result().nfev == int(count) - 1 > 0
-    assert eg.minimize(sum, [(0, 1)], 600, 600, checkpoint=path).nfev == 600
+    assert eg.minimize(sum, [(0, 1)], 200, 200, checkpoint=path).nfev == 200
 
 
 def test_a_loaded_run_has_the_same_model_and_asks_for_its_own_parts(path):

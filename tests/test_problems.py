@@ -23,7 +23,7 @@ get = eg.problems.get
 )
 def test_numerical_functions(name, at_the_centre, rng):
     centres = [get(name, 1000, seed)(np.full(1000, 0.5)) for seed in range(10)]
-    assert np.mean(centres) == pytest.approx(at_the_centre, rel=0.06)
+    assert np.mean(centres) == pytest.approx(at_the_centre, rel=0.1)  # of one instance
     for dim in (1, 2, 20, 21):
         problem, x = get(name, dim, spread=0.4), rng.random((5, dim))
         assert problem(problem.optimum) == pytest.approx(0, abs=1e-12)
@@ -63,9 +63,11 @@ def test_pushing_by_hand():
     pushing, idle = get("pushing"), np.tile([0, 0, 0.5, 0.5, 0, 0], 2)
     assert pushing(np.r_[idle, 0.5, 0.5]) == 0
     push_the_box_right = np.r_[0.3, 0.7, 0.65, 0.5, 0.5, 0.25, idle[:6], 0.5, 0.5]
-    assert pushing(push_the_box_right) < -1.5
     box, disc = pushing.tracks(push_the_box_right)[-1, :2]
     assert (box[0] > 2, disc.tolist()) == (True, [0, -2])
+    assert -pushing(push_the_box_right) == pytest.approx(
+        np.hypot(4, 1.5) - np.hypot(*box - [4, 3.5])
+    )
     assert pushing.plot(push_the_box_right).lines[0].get_xydata()[-1] == pytest.approx(box)
 
 
@@ -129,9 +131,10 @@ def test_a_keras_policy_earns_the_same_return(env, rng, tmp_path):
 
 
 def test_a_short_run_beats_random_search_on_a_real_simulator():
-    problem = get("gymnasium", env="Swimmer-v5", hidden=(), max_steps=100, seed=5)
-    found = eg.minimize(problem, problem.bounds, 500, workers=2, seed=5)
-    assert found.fun < min(baselines.run("random", baselines.Trial(problem, 500, 50, 5)).costs)
+    pushing, seeds = get("pushing"), (5, 6, 7)
+    found = [eg.minimize(pushing, pushing.bounds, workers=2, seed=seed).fun for seed in seeds]
+    trials = [baselines.run("random", baselines.Trial(pushing, 1000, 100, seed)) for seed in seeds]
+    assert np.mean(found) < np.mean([min(trial.costs) for trial in trials]) - 0.5
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,9 @@ def missing(runs: Iterable[RunSpec], store: Store) -> list[RunSpec]:
     """The runs to carry out, each once, with those that can share compiled code together."""
     distinct = {run.key: run for run in sorted(runs, key=lambda run: run.time_cap)}
     wanted = [run for run in distinct.values() if store.lacks(run)]
-    return sorted(wanted, key=lambda run: (run.task.dim, run.task.batch_size, run.method.name))
+    return sorted(
+        wanted, key=lambda run: (run.task.dim, run.task.batch_size, run.method.name, run.key)
+    )
 
 
 def complete(runs: Iterable[RunSpec], store: Store, workers: int = 1, client: Any = None) -> None:

@@ -164,13 +164,14 @@ def _smoke(experiment: Experiment) -> tuple[Experiment, str, Repeat]:
     def repeat(task: Task, method: Method) -> tuple[Method, int, float]:
         if method.preset:
             method = method.changed(train_steps=10)
-        if method.preset == "paper" and "augmentation" not in method.settings:
-            method = method.changed(augmentation=0)
+        if method.preset == "paper":
+            quick = {"generator": "small", "augmentation": 0}
+            method = method.changed(**quick | method.settings)
         return method, 1 if task.is_reward else 2, 600
 
     reductions = (
         "A check that the code runs, not a result: one task of at most 3 dimensions or 20 steps, "
-        "24 evaluations, 10 training steps, at most 2 seeds."
+        "24 evaluations, 10 training steps of a small generator, at most 2 seeds."
     )
     return replace(experiment, tasks=[task]), reductions, repeat
 

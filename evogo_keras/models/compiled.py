@@ -13,6 +13,9 @@ from evogo_keras.space import Array
 #: Runs `count` train steps. Step `i` gets the rows `indices[k][i]` of each of the `pools[k]`.
 Steps = Callable[[Any, Any, int], None]
 
+# On a CPU this halves the time to compile, which is much of a small run.
+_JAX_OPTIONS = {"xla_cpu_use_fusion_emitters": False}
+
 
 def compile_steps(model: keras.Model) -> Steps:
     """Wrap a compiled model's own `train_step` in a loop that XLA compiles once."""
@@ -25,7 +28,7 @@ def compile_function(model: keras.layers.Layer, function: Callable[[Any], Any]) 
     if keras.backend.backend() == "jax":
         import jax
 
-        @jax.jit
+        @functools.partial(jax.jit, compiler_options=_JAX_OPTIONS)
         def stateless(values: Any, x: Any) -> Any:
             with keras.StatelessScope(list(zip(model.variables, values, strict=True))):
                 return function(x)
@@ -70,7 +73,7 @@ def _tensorflow_steps(model: keras.Model) -> Steps:
 def _jax_steps(model: keras.Model) -> Steps:
     import jax
 
-    @jax.jit
+    @functools.partial(jax.jit, compiler_options=_JAX_OPTIONS)
     def run(state: Any, pools: Any, indices: Any, count: Any) -> Any:
         def body(step: Any, state: Any) -> Any:
             return model.train_step(state, _batch(pools, indices, step))[1]

@@ -133,8 +133,11 @@ class CompositeModel(ModelWithTerms):
         return cube if self.frame is None else self.frame.to_local(cube)
 
     def get_config(self) -> dict[str, Any]:
+        return {name: serialized(getattr(self, name)) for name in _PARTS} | self.options()
+
+    def options(self) -> dict[str, Any]:
+        """The constructor's arguments, without those that are layers."""
         return {
-            **{name: serialized(getattr(self, name)) for name in _PARTS},
             "criterion": self.criterion,
             "paired": self.inverse is not None,
             "reconstruction_weight": self.reconstruction_weight,

@@ -81,6 +81,7 @@ def prepare(
         inferior=antithetic_batches(INPUT_BATCHES, batch_rows(config, dim), dim, rng),
         superior=_smoothed(points[:count], batch_rows(config, dim), rng),
         parents=local[ranking[: elite_count(population_size)]],
+        failures=int(np.sum(costs != evaluated.costs[selected])),
     )
 
 

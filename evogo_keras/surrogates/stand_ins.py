@@ -39,12 +39,14 @@ class ExactLayer(FrozenLayer):
         return (self.function(self.units(self.frame(local))) - self.offset) * self.factor
 
     def get_config(self) -> dict[str, Any]:
-        parts = {name: serialized(getattr(self, name)) for name in ("function", "frame", "units")}
-        return super().get_config() | parts
+        parts = {name: serialized(getattr(self, name)) for name in ("frame", "units")}
+        # Keras stores the function by name when it saves; a copy in memory keeps the object.
+        return super().get_config() | parts | {"function": self.function}
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> "ExactLayer":
-        return cls(**deserialized(config, "function", "frame", "units"))
+        stored = [name for name in ("function", "frame", "units") if not callable(config[name])]
+        return cls(**deserialized(config, *stored))
 
 
 class ExactSurrogate:

@@ -1,5 +1,7 @@
 """The adaptive preset's choice of generator, surrogate and training schedule."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from evogo_keras.config import AdaptiveConfig
@@ -15,6 +17,7 @@ from evogo_keras.training_data import TrainingData
 
 LEARNING_RATE = 0.002
 _EPOCH_STEPS = 50
+_LEAST_REAL_POINTS = 8
 _LIKELIHOOD_EVALUATIONS = 10
 
 
@@ -48,6 +51,21 @@ class AdaptiveTrainer(Trainer):
         )
 
     def train(self, data: TrainingData, warm_start: Array, rng: np.random.Generator) -> Outcome:
+        """Train on the real values, and again with the failures if γ then heads for one.
+
+        A failure is a cliff to the surrogate, which would push γ off an optimum beside it.
+        """
+        real = len(data.points) - data.failures
+        if data.failures and real >= _LEAST_REAL_POINTS:
+            without = replace(data, points=data.points[:real], costs=data.costs[:real], failures=0)
+            outcome = self._train_in_box(without, warm_start, rng)
+            if neighbourhood.radii(data.points - self.affine_part()[0]).argmin() < real:
+                return outcome
+        return self._train_in_box(data, warm_start, rng)
+
+    def _train_in_box(
+        self, data: TrainingData, warm_start: Array, rng: np.random.Generator
+    ) -> Outcome:
         outcome = super().train(data, warm_start, rng)
         # The loss saw the centre in the box, so γ gets it there: a hair outside, for exact ends.
         centre = self.affine_part()[0]

@@ -86,9 +86,9 @@ class Trainer(abc.ABC):
 
     def export(self, space: Space) -> CompositeModel:
         """A copy of the model that works in the user's units, for the user to keep."""
-        copy = fresh_copy(self.model)
-        parts = {name: getattr(copy, name) for name in ("generator", "surrogate", "frame")}
-        model = CompositeModel(**(copy.get_config() | parts | {"units": Units.of(space)}))
+        parts = {name: getattr(self.model, name) for name in ("generator", "surrogate", "frame")}
+        copies = {name: fresh_copy(part) for name, part in parts.items() if part is not None}
+        model = CompositeModel(**copies, units=Units.of(space), **self.model.options())
         model.set_weights(self.model.get_weights())
         return model
 
