@@ -10,11 +10,13 @@ from matplotlib.figure import Figure
 from evogo_keras.costs import without_failures
 from evogo_keras.result import History
 from evogo_keras.space import Array
-from evogo_keras.variables import Choice
+from evogo_keras.variables import Choice, Integer
 
 _MOST_POINTS = 5000
 _MOST_VARIABLES = 24
 _MOST_GENERATIONS = 9
+_MOST_ARROWS = 40
+_ARROW = {"arrowstyle": "->", "color": "C0", "alpha": 0.5, "shrinkA": 0, "shrinkB": 0}
 _COLOURS = "viridis"
 
 
@@ -99,18 +101,17 @@ def arrows(run: Any, names: Sequence[str] | None = None) -> Figure:
     figure, panels = _panels(len(traces), (3.3, 3))
     for axes, trace in zip(panels, traces, strict=False):
         tails, heads = trace.inputs[:, columns], trace.outputs[:, columns]
-        _label(axes, "x", history, columns[0])
         axes.set_title(f"generation {trace.generation}")
         if len(columns) == 1:
             axes.scatter(tails, heads, s=8)
             axes.set_ylabel("γ of it")
-            continue
-        _label(axes, "y", history, columns[1])
-        axes.scatter(*tails.T, s=4, color="0.6")
-        axes.scatter(*heads.T, s=6, color="C1")
-        style = {"arrowstyle": "->", "color": "C0", "alpha": 0.5, "shrinkA": 0, "shrinkB": 0}
-        for tail, head in zip(tails[:40], heads[:40], strict=True):
-            axes.annotate("", head, tail, arrowprops=style)
+        else:
+            axes.scatter(*tails.T, s=4, color="0.6")
+            axes.scatter(*heads.T, s=6, color="C1")
+            for tail, head in zip(tails[:_MOST_ARROWS], heads[:_MOST_ARROWS], strict=True):
+                axes.annotate("", head, tail, arrowprops=_ARROW)
+        for axis, column in zip("xy", columns, strict=False):
+            _label(axes, axis, history, column)
     return figure
 
 
@@ -158,5 +159,7 @@ def _label(axes: Any, axis: str, history: History, column: int) -> None:
     if isinstance(variable, Choice):
         labels = [str(option) for option in variable.choices]
         scale.set_ticks(range(len(labels)), labels, parse_math=False)
-    elif variable.log:
+    elif variable.log and _scale(scale.get_data_interval()) == "log":
         axes.set(**{f"{axis}scale": "log"})
+    else:
+        scale.set_major_locator(ticker.MaxNLocator(4, integer=isinstance(variable, Integer)))

@@ -81,7 +81,7 @@ def test_a_users_generator_trains_saves_and_drives_the_optimizer(rng, tmp_path):
 def test_the_pseudo_inverse_undoes_the_affine_part(full_matrix, rng):
     generator = AffineGenerator(5, full_matrix=full_matrix)
     for weight in generator.affine.weights:
-        weight.assign(rng.normal(0, 1 if weight.name == "log_shape" else 0.01, weight.shape))
+        weight.assign(rng.normal(0, 1 if weight.ndim == 2 else 0.01, weight.shape))
     u = rng.standard_normal((7, 5)).astype("float32")
     assert np.abs(generator(u) - u).max() > 0.1
     np.testing.assert_allclose(generator.pseudo_inverse()(generator(u)), u, atol=1e-3)

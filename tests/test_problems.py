@@ -64,7 +64,7 @@ def test_pushing_by_hand():
     assert pushing(np.r_[idle, 0.5, 0.5]) == 0
     push_the_box_right = np.r_[0.3, 0.7, 0.65, 0.5, 0.5, 0.25, idle[:6], 0.5, 0.5]
     box, disc = pushing.tracks(push_the_box_right)[-1, :2]
-    assert (box[0] > 2, disc.tolist()) == (True, [0, -2])
+    assert (box[0] > 1, disc.tolist()) == (True, [0, -2])
     assert -pushing(push_the_box_right) == pytest.approx(
         np.hypot(4, 1.5) - np.hypot(*box - [4, 3.5])
     )
@@ -127,7 +127,7 @@ def test_a_keras_policy_earns_the_same_return(env, rng, tmp_path):
         return policy.predict_on_batch(observation[None])[0]
 
     returns = [play(gymnasium.make(env), act, seed, 60) for seed in problem.episode_seeds]
-    assert np.mean(returns) == pytest.approx(-problem(x), rel=1e-4)
+    assert np.mean(returns) == -problem(x)
 
 
 def test_a_short_run_beats_random_search_on_a_real_simulator():

@@ -29,9 +29,18 @@ _FLOPS = 6e10
 
 
 def seconds(task: Task, method: Method) -> float:
-    evaluations = 1 if method.name == "centre" else task.budget
-    share = task.options.get("max_steps", 1000) / 1000 * task.options.get("episodes", 20) / 20
-    return evaluations * _EVALUATION.get(task.problem, 2e-5) * share + _optimizer(task, method)
+    share = 1 / task.budget if method.name == "centre" else 1
+    return share * simulation(task) + _optimizer(task, method)
+
+
+def simulation(task: Task) -> float:
+    """The evaluations alone."""
+    return (
+        task.budget
+        * _EVALUATION.get(task.problem, 2e-5)
+        * task.options.get("max_steps", 1000)
+        / 1000
+    )
 
 
 def _optimizer(task: Task, method: Method) -> float:

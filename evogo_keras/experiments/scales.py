@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Callable, Collection
 from dataclasses import asdict, dataclass, replace
 
@@ -15,11 +16,15 @@ from evogo_keras.limits import whole_number
 #: The presets were tuned on other seeds. For BBOB, seed 5 is instance 6.
 FIRST_SEED = 5
 
-_LONG_SIMULATIONS = ("landing", "walker", "ant", "hopper")
+#: The methods that the laptop scale runs on each, besides the default preset.
+_LONG_SIMULATIONS = {
+    "walker": ("paper", "cma-es-batch", "centre"),
+    "ant": ("paper", "cma-es-batch", "centre"),
+    "hopper": ("paper", "cma-es-100", "tpe", "ppo", "centre"),
+}
 _LAPTOP_SEEDS = 5
 _LAPTOP_ALLOWANCE = 90  # seconds for the seeds of one method on one task
 _LAPTOP_CAP = 180  # seconds, beyond the simulator's own
-_LAPTOP_ON_LONG = ("adaptive", "paper", "cma-es-batch", "cma-es-100", "tpe", "ppo", "centre")
 
 
 @dataclass(frozen=True)
@@ -118,7 +123,8 @@ def _laptop(experiment: Experiment) -> tuple[Experiment, str, Repeat]:
     reductions = (
         f"At most {_LAPTOP_SEEDS} seeds, and fewer for slow runs. The paper preset trains 1,500 "
         "steps for 18,000, and 300 above 200 dimensions. A baseline gets "
-        f"{_LAPTOP_CAP} s besides the simulator's time. Long simulations get only some methods."
+        f"{_LAPTOP_CAP} s besides the simulator's time, or 900 s in all on Hopper. "
+        "Long simulations and large tasks get only some methods."
     )
     if dim := experiment.laptop_dim:
         small = {"dim": dim, "budget": 1000, "batch_size": 100}
@@ -131,24 +137,32 @@ def _laptop(experiment: Experiment) -> tuple[Experiment, str, Repeat]:
     def repeat(task: Task, method: Method) -> tuple[Method, int, float]:
         if method.preset == "paper":
             method = method.changed(train_steps=1500 if task.dim <= 200 else 300)
-        is_long = task.problem in _LONG_SIMULATIONS
-        simulator = estimates.seconds(task, replace(method, name="random", settings={}))
-        cap = experiment.time_cap if method.preset else _LAPTOP_CAP + 5 * simulator
-        cap = min(
-            cap, 900 if task.problem == "hopper" and not method.preset else experiment.time_cap
+        return (
+            method,
+            _laptop_seeds(task, method),
+            min(_laptop_cap(task, method), experiment.time_cap),
         )
-        count = int(
-            min(_LAPTOP_SEEDS, max(1, _LAPTOP_ALLOWANCE // estimates.seconds(task, method)))
-        )
-        if method.name == "adaptive":
-            count = 3 if is_long else _LAPTOP_SEEDS
-        is_skipped = is_long and task.problem != "landing" and method.name not in _LAPTOP_ON_LONG
-        is_skipped |= method.name == "tpe" and task.problem in ("walker", "ant")
-        is_skipped |= method.name == "paper" and task.dim > 20 and bool(task.options)
-        is_skipped |= method.name in ("lq-cma-es", "bogp") and task.dim > 20
-        return method, 0 if is_skipped else count, cap
 
     return experiment, reductions, repeat
+
+
+def _laptop_seeds(task: Task, method: Method) -> int:
+    if method.name == "adaptive":
+        return 3 if task.problem in ("landing", *_LONG_SIMULATIONS) else _LAPTOP_SEEDS
+    if task.problem in _LONG_SIMULATIONS and method.name not in _LONG_SIMULATIONS[task.problem]:
+        return 0
+    is_ours = bool(task.options)  # off-centre or BBOB
+    if task.dim > 20 and method.name in ("lq-cma-es", "bogp", *["paper"] * is_ours):
+        return 0
+    return int(min(_LAPTOP_SEEDS, max(1, _LAPTOP_ALLOWANCE // estimates.seconds(task, method))))
+
+
+def _laptop_cap(task: Task, method: Method) -> float:
+    if method.preset:
+        return math.inf
+    if task.problem == "hopper":  # here the baselines are slow because the simulator is
+        return 5 * _LAPTOP_CAP
+    return _LAPTOP_CAP + 5 * estimates.simulation(task)
 
 
 def _smoke(experiment: Experiment) -> tuple[Experiment, str, Repeat]:
@@ -167,7 +181,7 @@ def _smoke(experiment: Experiment) -> tuple[Experiment, str, Repeat]:
         if method.preset == "paper":
             quick = {"generator": "small", "augmentation": 0}
             method = method.changed(**quick | method.settings)
-        return method, 1 if task.is_reward else 2, 600
+        return method, 1 if task.is_reward or method.preset else 2, 600
 
     reductions = (
         "A check that the code runs, not a result: one task of at most 3 dimensions or 20 steps, "

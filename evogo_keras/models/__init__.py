@@ -6,6 +6,7 @@ backend.load_keras()
 
 from keras.saving import load_model  # noqa: E402
 
+from evogo_keras.layers.policy import PolicyNetwork  # noqa: E402
 from evogo_keras.models.affine import AffineGenerator  # noqa: E402
 from evogo_keras.models.batches import PairBatches  # noqa: E402
 from evogo_keras.models.composite import CompositeModel  # noqa: E402
@@ -19,5 +20,6 @@ __all__ = [
     "FrozenPosterior",
     "Generator",
     "PairBatches",
+    "PolicyNetwork",
     "load_model",
 ]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from evogo_keras import backend
 from evogo_keras.limits import whole_number
 from evogo_keras.problems import policies
 from evogo_keras.problems.episodes import Controller, Episodic, gymnasium
@@ -58,49 +59,39 @@ class PolicySearch(Episodic):
         self.dim = policies.weight_count(self.sizes)
 
     def controller(self, x: Array) -> Controller:
-        layers = policies.layers_of(np.asarray(x, float), self.sizes, self.weight_limit)
+        # Weights and observations are rounded to float32, so that `policy` can match exactly.
+        layers = [(_rounded(matrix), _rounded(bias)) for matrix, bias in self._layers(x)]
         *hidden, (matrix, bias) = layers
-        if self._is_discrete:
+
+        def choose(seen: Array) -> int:
             # tanh keeps the order, but would round large outputs to a tie.
-            first = int(self._actions.start)
-            return lambda seen: (
-                first + int(np.argmax(policies.forward(np, hidden, seen) @ matrix + bias))
-            )
-        middle, half_range = self._action_range()
-        return lambda seen: (middle + half_range * policies.forward(np, layers, seen)).astype("f4")
+            scores = policies.forward(np, hidden, _rounded(seen)) @ matrix + bias
+            return int(self._actions.start + _rounded(scores).argmax())
+
+        if self._is_discrete:
+            return choose
+        middle, half = map(_rounded, self._action_range())
+        return lambda seen: np.float32(middle + half * policies.forward(np, layers, _rounded(seen)))
 
     def policy(self, x: Array) -> Any:
-        """The policy as a `keras.Model` from a batch of observations to a batch of actions.
-
-        It computes in float64, as the search did, because many simulators are chaotic. JAX needs
-        `JAX_ENABLE_X64=1` for that; without it, returns may differ in such a simulator.
-        """
-        from evogo_keras import backend
-
+        """The policy as a `keras.Model` from a batch of observations to a batch of actions."""
         backend.load_keras()
         import keras
 
-        has_doubles = keras.ops.convert_to_tensor(np.zeros(1)).dtype == "float64"
-        dtype = "float64" if has_doubles else "float32"
-        layers = policies.layers_of(np.asarray(x, float), self.sizes, self.weight_limit)
-        activations: list[str | None] = ["tanh"] * len(layers)
+        from evogo_keras.layers.policy import PolicyNetwork
+
         if self._is_discrete:
-            activations[-1] = None
+            network = PolicyNetwork(self.sizes, first_action=int(self._actions.start))
         else:
-            middle, half_range = self._action_range()
-            layers, activations = [*layers, (np.diag(half_range), middle)], [*activations, None]
-        outputs = inputs = keras.Input(self.sizes[:1], dtype=dtype)
-        for (matrix, bias), activation in zip(layers, activations, strict=True):
-            dense = keras.layers.Dense(
-                len(bias), activation, kernel_initializer="zeros", dtype=dtype
+            network = PolicyNetwork(
+                self.sizes, action_range=np.array(self._action_range()).tolist()
             )
-            outputs = dense(outputs)
-            dense.set_weights([matrix, bias])
-        if self._is_discrete:
-            actions = keras.ops.argmax(outputs, axis=-1) + int(self._actions.start)
-        else:
-            actions = keras.ops.cast(outputs, "float32")
-        return keras.Model(inputs, actions, name="policy")
+        network.set_weights([np.float32(part) for layer in self._layers(x) for part in layer])
+        observations = keras.Input(self.sizes[:1])
+        return keras.Model(observations, network(observations), name="policy")
+
+    def _layers(self, x: Array) -> policies.Layers:
+        return policies.layers_of(np.asarray(x, float), self.sizes, self.weight_limit)
 
     def _action_range(self) -> tuple[Array, Array]:
         """Each action's middle and half its range. An unbounded action ranges over ±1."""
@@ -108,6 +99,10 @@ class PolicySearch(Episodic):
         low = np.where(np.isfinite(low), low, np.where(np.isfinite(high), high - 2, -1))
         high = np.where(np.isfinite(high), high, low + 2)
         return (high + low) / 2, (high - low) / 2
+
+
+def _rounded(array: Array) -> Array:
+    return array.astype("float32").astype(float)
 
 
 def walker(seed: int = 0, max_steps: int = 1000) -> PolicySearch:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 _SPELLINGS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u2019": "'", "\xa0": " ", "\u202f": " "}
 )
+_SPELLINGS |= {code + 0xFEE0: chr(code) for code in b"0123456789.,+-"}  # full-width forms
 _GROUPED = r"[1-9]\d{{0,2}}(?:[ '{group}]\d{{3}})+"
 _NUMBER = r"([-+]?)(\d*|{grouped})(?:[{mark}](\d*))?(?:[eE]([-+]?\d{{1,3}}))?"
 _PATTERNS = {
@@ -27,7 +28,7 @@ def parse(cell: Any, mark: str) -> Number | None:
         if not math.isfinite(cell):
             return None
         cell, mark = repr(cell), "."
-    found = isinstance(cell, str) and _PATTERNS[mark].fullmatch(cell.translate(_SPELLINGS).strip())
+    found = isinstance(cell, str) and _PATTERNS[mark].fullmatch(_ascii(cell))
     if not found or not (found[2] or found[3]):
         return None
     sign, whole, fraction, exponent = found.groups("")
@@ -35,6 +36,10 @@ def parse(cell: Any, mark: str) -> Number | None:
         whole = "".join(filter(str.isdigit, whole))
     value = float(f"{sign}{whole}.{fraction}e{exponent or 0}")
     return Number(value, float(f"1e{int(exponent or 0) - len(fraction)}"))
+
+
+def _ascii(cell: str) -> str:
+    return (cell if cell.isascii() else cell.translate(_SPELLINGS)).strip()
 
 
 def decimal_marks(cells: Iterable[Any]) -> set[str]:
