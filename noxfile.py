@@ -5,8 +5,6 @@ import sys
 import nox
 
 BACKENDS = ["jax", "tensorflow"]
-# Tests spend their time on compiling, and two processes share the cores.
-QUICK = {"XLA_FLAGS": "--xla_backend_optimization_level=0", "OPENBLAS_NUM_THREADS": "1"}
 nox.options.sessions = ["ruff", "mypy", "tests"]
 
 
@@ -37,17 +35,11 @@ def mypy(session: nox.Session) -> None:
 def tests(session: nox.Session, backend: str) -> None:
     """Test on a back end. Tests that do not depend on it run with the first only."""
     selection = [] if backend == BACKENDS[0] else ["-m", "keras"]
-    parallel = ["--numprocesses=2", "--dist=loadfile"]
-    run(
-        session,
-        "test",
-        "pytest",
-        *parallel,
-        *selection,
-        *session.posargs,
-        KERAS_BACKEND=backend,
-        **QUICK,
-    )
+    settings = {"KERAS_BACKEND": backend, "OPENBLAS_NUM_THREADS": "1"}
+    if backend == "jax":  # this session compiles many small models, and runs each only briefly
+        settings["XLA_FLAGS"] = "--xla_backend_optimization_level=0"
+    options = ["--numprocesses=2", "--dist=loadfile", *selection, *session.posargs]
+    run(session, "test", "pytest", *options, **settings)
 
 
 @nox.session

@@ -23,15 +23,18 @@ for seed in (5, 6)[: int(sys.argv[2])]:
     start = time.perf_counter()
     result = eg.minimize(problem, problem.bounds, problem.budget, seed=seed, vectorized=True)
     timings.append(time.perf_counter() - start)
-print(json.dumps([timings, peak_gib(), result.nit]))
+print(json.dumps([timings, peak_gib(), result.nit, result.fun]))
 """
 
 
 @pytest.mark.parametrize(("dim", "target"), [(10, 10), (200, 60), (1000, 120)])
 def test_a_run(dim, target):
-    timings, peak, batches = in_fresh_process(TWO_RUNS, dim, 1 if dim == 1000 else 2)
+    timings, peak, batches, best = in_fresh_process(TWO_RUNS, dim, 1 if dim == 1000 else 2)
     assert batches == 10
-    measured = " then ".join(f"{timing:.1f} s" for timing in timings) + f", {peak:.2f} GiB"
+    measured = (
+        " then ".join(f"{timing:.1f} s" for timing in timings)
+        + f", {peak:.2f} GiB, best {best:.3g}"
+    )
     report(f"a run in {dim} dimensions", measured, f"{target} s, 3 GiB")
 
 
