@@ -136,7 +136,9 @@ class EvoGO:
             self._checkpoint.sync()
 
     def close(self) -> None:
-        """Release the checkpoint."""
+        """Release the checkpoint, and the compiled model for the next run to use."""
+        if search := vars(self).pop("_search", None):
+            search.phases.release()
         if self._checkpoint:
             self._checkpoint.close()
             self._checkpoint = None

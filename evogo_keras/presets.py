@@ -1,5 +1,6 @@
 """Each preset's three phases, put together from the parts."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -28,12 +29,16 @@ class _Phases:
         self.space, self.maximize = space, maximize
         self.config: Any = config
         self.population_size = max(batch_size, LEAST_POPULATION)
+        #: Hands the trainer on to another run. These phases must not be used afterwards.
+        self.release: Callable[[], Any] = lambda: None
 
     @cached_property
     def trainer(self) -> Any:
         from evogo_keras.training.reuse import borrow_trainer
 
-        return borrow_trainer(self, self.space, self.config, self.population_size, self.maximize)
+        run = self.space, self.config, self.population_size, self.maximize
+        trainer, self.release = borrow_trainer(self, *run)
+        return trainer
 
     def train(self, data: TrainingData, state: SearchState, rng: Rng) -> "Outcome":
         outcome: Outcome = self.trainer.train(data, state.hyperparameters, rng)

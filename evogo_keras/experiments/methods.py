@@ -42,15 +42,13 @@ def _evogo(trial: Trial, settings: dict[str, Any]) -> None:
     problem: Any = trial.problem
     if settings.get("surrogate") == EXACT:
         settings = settings | {"surrogate": problem.differentiable()}
-    optimizer = EvoGO(problem.bounds, trial.batch_size, trial.seed, **settings)
-    while True:
-        points = optimizer.ask()
-        if trial.dim == 2:
-            traces = optimizer.run.traces
-            trial.notes["arrows"] = [
-                [t.inputs.round(6).tolist(), t.outputs.round(6).tolist()] for t in traces
-            ]
-        optimizer.tell(points, trial(points))
+    with EvoGO(problem.bounds, trial.batch_size, trial.seed, **settings) as optimizer:
+        while True:
+            points = optimizer.ask()
+            if trial.dim == 2:
+                moves = ((trace.inputs, trace.outputs) for trace in optimizer.run.traces)
+                trial.notes["arrows"] = [[side.round(6).tolist() for side in m] for m in moves]
+            optimizer.tell(points, trial(points))
 
 
 _BASELINES = {

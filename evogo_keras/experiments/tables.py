@@ -16,7 +16,7 @@ SIGNIFICANCE = 0.05
 def quartiles(results: Results) -> pd.DataFrame:
     """Median [quartiles] of the best value or reward; n is the number of seeds.
 
-    + or − marks a method that is better or worse than the first by a rank-sum test at 5 %,
+    A method marked + or − is better or worse than the first by a rank-sum test at 5 %,
     Holm-corrected within the task.
     """
     marks = {}

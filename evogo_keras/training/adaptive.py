@@ -37,7 +37,9 @@ class AdaptiveTrainer(Trainer):
         self._assemble(generator, capacity, self._full_matrix, confined=True)
 
         affine = generator.affine
-        self._affine_part = compile_function(affine, lambda _: (affine.centre(), affine.matrix()))
+        self._affine_part = compile_function(
+            affine, lambda unused: (affine.centre(), affine.matrix())
+        )
 
         rows = neighbourhood.batch_rows(config, self.dim)
         self.loop = TrainingLoop(

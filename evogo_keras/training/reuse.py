@@ -2,7 +2,7 @@
 
 import collections
 import weakref
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 from evogo_keras.config import AdaptiveConfig, Config
@@ -16,15 +16,14 @@ _idle: collections.deque[tuple[Hashable, Any]] = collections.deque(maxlen=_MOST_
 
 def borrow_trainer(
     owner: object, space: Space, config: Config, population_size: int, maximize: bool
-) -> Any:
-    """A trainer that is `owner`'s alone for as long as `owner` lives."""
+) -> tuple[Any, Callable[[], Any]]:
+    """A trainer that is `owner`'s alone, and the call that gives it back before `owner` dies."""
     kind: Any = AdaptiveTrainer if isinstance(config, AdaptiveConfig) else PaperTrainer
     if any(map(callable, vars(config).values())):  # the user's own objects may have changed
-        return kind(space, config, population_size, maximize)
+        return kind(space, config, population_size, maximize), lambda: None
     key = (space.dim, config, population_size)
     trainer = _take(key) or kind(space, config, population_size, maximize)
-    weakref.finalize(owner, _idle.append, (key, trainer))
-    return trainer
+    return trainer, weakref.finalize(owner, _idle.append, (key, trainer))
 
 
 def _take(key: Hashable) -> Any:

@@ -22,7 +22,8 @@ from evogo_keras.training.mlp_fit import MlpSurrogate
 from evogo_keras.training_data import TrainingData
 
 _CHUNK_ROWS = 256
-_TRUST_SCALE = 0.1
+#: Divides λ. A diagonal model overshoots where variables interact, so it is trusted less.
+_CAUTION = {"full": 0.1, "diagonal": 0.35}
 
 
 @dataclass(frozen=True)
@@ -162,4 +163,5 @@ class Trainer(abc.ABC):
             return self.config.optimization_weight
         reliability = min(fit.reliability, 1 - 1e-6)
         odds = reliability / (1 - reliability)
-        return float(2 * odds * np.sqrt(len(fit.targets)) / (_TRUST_SCALE * self.dim))
+        caution = _CAUTION["full" if self.model.frame.full_matrix else "diagonal"]
+        return float(2 * odds * np.sqrt(len(fit.targets)) / (caution * self.dim))
