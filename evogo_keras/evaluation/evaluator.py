@@ -18,7 +18,7 @@ from evogo_keras.space import Points
 #: Takes the positions in the batch that a call covered, and its outcome.
 Recorder = Callable[[slice, Outcome], None]
 
-_BACKLOG = 1000  # tasks that wait at an executor, besides those that it is running
+_BACKLOG = 200  # tasks that wait at an executor, besides those that it is running
 _GROUP_SECONDS = 0.02  # calls that take less than this travel together
 _LARGEST_GROUP = 100
 
