@@ -22,10 +22,15 @@ def timed_batch(function, points, **options):
 
 
 def test_two_workers_on_walker(rng):
-    walker, points = eg.problems.get("walker"), rng.random((600, 198))
-    (one, expected), (two, values) = (timed_batch(walker, points, workers=n) for n in (1, 2))
-    np.testing.assert_array_equal(values, expected)
-    report("evaluations a second with two workers over one, Walker", f"{one / two:.2f}", 1.7)
+    walker, points = eg.problems.get("walker"), rng.random((400, 198))
+    timings = {1: [], 2: []}
+    for _ in range(4):  # in turns, because a shared machine's speed drifts
+        (one, expected), (two, values) = (timed_batch(walker, points, workers=n) for n in timings)
+        np.testing.assert_array_equal(values, expected)
+        timings[1].append(one)
+        timings[2].append(two)
+    ratio = min(timings[1]) / min(timings[2])
+    report("evaluations a second with two workers over one, Walker", f"{ratio:.2f}", 1.7)
 
 
 @pytest.mark.parametrize("name", ["landing", "walker", "ant"])
