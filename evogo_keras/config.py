@@ -139,7 +139,7 @@ class AdaptiveConfig(Config):
     criterion: str = _part("mean", *_CRITERIA)
     optimization_weight: float | None = _number(None, 0)
     std_weight: float = _number(0.15)
-    train_steps: int = _count(200, 0)
+    train_steps: int = _count(100, 0)
     neighbourhood: bool = True
     trend: bool = True
     affine: bool = True

@@ -41,7 +41,7 @@ class _Phases:
         return trainer
 
     def train(self, data: TrainingData, state: SearchState, rng: Rng) -> "Outcome":
-        outcome: Outcome = self.trainer.train(data, state.hyperparameters, rng)
+        outcome: Outcome = self.trainer.train(data, state, rng)
         return outcome
 
     def successor(self, state: SearchState, outcome: "Outcome") -> SearchState:
@@ -78,11 +78,8 @@ class AdaptivePhases(_Phases):
 
     def successor(self, state: SearchState, outcome: "Outcome") -> SearchState:
         centre, matrix = self.trainer.affine_part()
-        matrix = adaptation.held_open(
-            matrix, centre, outcome.fit.reliability, len(outcome.fit.targets)
-        )
-        frame = adaptation.moved_frame(outcome.data.frame, centre, matrix, self.space)
-        return replace(super().successor(state, outcome), frame=frame)
+        state = replace(super().successor(state, outcome), frame=outcome.data.frame)
+        return adaptation.moved(state, centre, matrix, len(outcome.fit.targets), self.space)
 
     def review(self, state: SearchState, evaluated: Evaluated, next_id: int) -> SearchState:
         return adaptation.reviewed(state, evaluated, self.space, self.population_size, next_id)

@@ -22,6 +22,17 @@ def orthogonal_normal(count: int, dim: int, rng: np.random.Generator) -> Array:
     return np.asarray((directions * lengths[:, None]).transpose(0, 2, 1).reshape(-1, dim)[:count])
 
 
+def mirrored_normal(count: int, dim: int, rng: np.random.Generator) -> Array:
+    """Pairs of opposite rows, if there are enough to span the space; or else orthogonal rows.
+
+    A pair's difference is free of the curvature, which is otherwise noise on the gradient.
+    """
+    if count < 2 * dim:
+        return orthogonal_normal(count, dim, rng)
+    half = orthogonal_normal(-(-count // 2), dim, rng)
+    return np.stack([half, -half], axis=1).reshape(-1, dim)[:count]
+
+
 def antithetic_batches(batches: int, rows: int, dim: int, rng: np.random.Generator) -> Array:
     """Batches of normal draws, each with mean 0 and variance 1 exactly.
 

@@ -45,7 +45,9 @@ class SearchState:
     frame: Frame | None = None
     elite_share: float = 0.3
     reliability: float = 0.0  # the last surrogate's leave-one-out R²
-    hyperparameters: Array = field(default_factory=lambda: np.empty((0, 0)))  # a row a warp
+    hyperparameters: Array = field(default_factory=lambda: np.empty(0))  # the last surrogate's
+    step: Array = field(default_factory=lambda: np.empty(0))  # γ's last move of the centre
+    trust: float = 1.0  # multiplies λ, by how well γ's moves have agreed
 
 
 @dataclass(frozen=True)

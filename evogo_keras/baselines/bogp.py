@@ -62,20 +62,20 @@ class _Acquisition:
         return np.asarray(ends[self._value(ends, best)[0].argmax()])
 
     def _value(self, points: Array, best: float) -> tuple[Array, Array]:
-        solution = self._gp.solution
-        moments = self._moments(points, solution["alpha"], solution["inverse_cholesky"])
+        moments = self._moments(points, self._gp.alpha, self._gp.cholesky)
         mean, std, mean_slope, std_slope = (moment.numpy() for moment in moments)
         z = (best - mean) / std
         value, slope = log_h(z)
         gradient = (1 - slope * z)[:, None] * std_slope - slope[:, None] * mean_slope
         return value + np.log(std), gradient / std[:, None]
 
-    def _moments_of(self, points: Any, alpha: Any, inverse_cholesky: Any) -> tuple[Any, ...]:
+    def _moments_of(self, points: Any, alpha: Any, cholesky: Any) -> tuple[Any, ...]:
         model = self._gp.model
         with tf.GradientTape(persistent=True) as tape:
             tape.watch(points)
             cross = model.kernel(points, model.data[0])
             mean = tf.linalg.matvec(cross, alpha) + model.mean_function.c[0]
-            explained = tf.reduce_sum(tf.matmul(cross, inverse_cholesky, transpose_b=True) ** 2, 1)
+            whitened = tf.linalg.triangular_solve(cholesky, tf.transpose(cross))
+            explained = tf.reduce_sum(whitened**2, 0)
             std = tf.sqrt(tf.maximum(model.kernel.local.variance - explained, 1e-12))
         return mean, std, tape.gradient(mean, points), tape.gradient(std, points)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from evogo_keras.space import Array
-from evogo_keras.surrogates.regression import Regression, TrendedKernel, bounded, matern
+from evogo_keras.surrogates.regression import Regression, TrendedKernel, bounded, matern, tf
 
 _MOST_FITTED = 1000
 _COLD_EVALUATIONS = 50
@@ -34,7 +34,8 @@ class RefittedGP:
             self._last, _ = model.maximize_likelihood(self._last, warm_evaluations)
         else:
             self._last, _ = model.maximize_likelihood(model.default, _COLD_EVALUATIONS)
-        self.solution = model.solve(self._last)
+        solution = model.solve(self._last)
+        self.alpha, self.cholesky = solution["alpha"], tf.linalg.cholesky(solution["matrix"])
         model.data[0].assign(points)
         model.data[1].assign(targets[:, None])
 

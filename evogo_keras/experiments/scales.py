@@ -121,11 +121,15 @@ def _paper(experiment: Experiment) -> tuple[Experiment, str, Repeat]:
 
 def _laptop(experiment: Experiment) -> tuple[Experiment, str, Repeat]:
     reductions = (
-        f"At most {_LAPTOP_SEEDS} seeds, and fewer for slow runs. The paper preset trains 1,500 "
-        "steps for 18,000, and 300 above 200 dimensions. A baseline gets "
+        f"At most {_LAPTOP_SEEDS} seeds, and fewer for slow runs. The paper preset trains 300 "
+        "steps for 18,000, and 150 above 20 dimensions. A baseline gets "
         f"{_LAPTOP_CAP} s besides the simulator's time, or 900 s in all on Hopper. "
         "Long simulations and large tasks get only some methods."
     )
+    if experiment.name == "hopper":
+        quick = [replace(task, options={"pipeline": "spring"}) for task in experiment.tasks]
+        experiment = replace(experiment, tasks=quick)
+        reductions += " Brax runs its quick spring physics, not its default."
     if dim := experiment.laptop_dim:
         small = {"dim": dim, "budget": 1000, "batch_size": 100}
         kept = [replace(task, **small) for task in experiment.tasks if not task.is_reward]  # type: ignore[arg-type]
@@ -136,7 +140,7 @@ def _laptop(experiment: Experiment) -> tuple[Experiment, str, Repeat]:
 
     def repeat(task: Task, method: Method) -> tuple[Method, int, float]:
         if method.preset == "paper":
-            method = method.changed(train_steps=1500 if task.dim <= 200 else 300)
+            method = method.changed(train_steps=300 if task.dim <= 20 else 150)
         return (
             method,
             _laptop_seeds(task, method),

@@ -1,6 +1,7 @@
 """How the adaptive preset's population moves: with γ, then by what the batch showed."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -11,43 +12,50 @@ from evogo_keras.preparation.neighbourhood import radii
 from evogo_keras.space import Array, Space
 from evogo_keras.state import Frame, SearchState
 
-_STEP_SHARE = 0.8
-_STANDARD_ERRORS = {False: 1.5, True: 3.0}  # more where a whole Hessian is estimated
-_WIDEST_DOUBT = 0.5
+_LEAST_SCALE = 0.35
+_STEP_SHARE = 1.1
+_STANDARD_ERRORS = 4.0
+_ELITE_PULL = 0.6  # doubt keeps at most 1 - this times the elites' share of the spread
+_AGREEMENT_GAIN = 2.0
+_TRUSTS = (0.02, 50.0)
 _ELITE_SHARES = (0.1, 0.8)
 _MOSTLY = 0.7
 _MOST_ELONGATED = 1e7
 _WIDEST_SPREAD = 0.35
+_WIDEST_AXES = (0.16, 0.26)  # the same for a diagonal frame, at R² = 0 and 1
 _NARROWEST_SPREAD = 1e-14
 _CONVERGED_SPREAD = 1e-10
 _PATIENCE = 6  # batches without a better point or a better median
 _DISCRETE_CHANGE = 0.3  # the least chance that an offspring differs in a discrete variable
 
 
-def held_open(matrix: Array, centre: Array, reliability: float, point_count: int) -> Array:
-    """γ's matrix, scaled up where it would shrink the population past what is known.
+def moved(
+    state: SearchState, centre: Array, matrix: Array, point_count: int, space: Space
+) -> SearchState:
+    """The offspring's state: the frame's image under γ's affine part, at the scale that is known.
 
-    The optimum may still lie a step's length ahead, or a few standard errors to the side.
+    A move that goes on where the last one stopped shows that the surrogate was trusted too
+    little, and one that turns back, too much.
     """
-    is_full = matrix.ndim == 2
-    scale = np.exp(np.log(np.linalg.eigvalsh(matrix) if is_full else matrix).mean())
-    ahead = min(_STEP_SHARE * radii(centre[None])[0], 1)
-    error = np.sqrt((1 - reliability) / max(reliability, 1e-3) * len(centre) / point_count)
-    aside = min(_STANDARD_ERRORS[is_full] * error, _WIDEST_DOUBT)
-    return np.asarray(matrix * max(1, ahead / scale, aside / scale))
-
-
-def moved_frame(frame: Frame, centre: Array, matrix: Array, space: Space) -> Frame:
-    """The frame of the offspring: the image of the old one under γ's affine part."""
-    origin = np.clip(frame.to_cube(centre[None])[0], 0, 1)
+    old: Any = state.frame
+    origin = np.clip(old.to_cube(centre[None])[0], 0, 1)
+    matrix = _rescaled(matrix, centre, state, point_count)
     if matrix.ndim == 1:
-        basis = np.minimum(frame.basis * matrix, _WIDEST_SPREAD)
+        # Where a diagonal model explains little, a wide population only hides the slope.
+        basis = np.minimum(old.basis * matrix, np.interp(state.reliability, (0, 1), _WIDEST_AXES))
     else:
-        left, lengths, right = np.linalg.svd(frame.basis @ matrix)
+        left, lengths, right = np.linalg.svd(old.basis @ matrix)
         narrowest = max(lengths[0] / _MOST_ELONGATED, _NARROWEST_SPREAD)
         basis = left * np.clip(lengths, narrowest, _WIDEST_SPREAD) @ right
     factors = np.maximum(1, _least_spreads(space, origin) / Frame(origin, basis).spreads)
-    return Frame(origin, (basis.T * factors).T)
+
+    trust = state.trust
+    if len(state.step):
+        last = old.to_local(old.origin + state.step[None])[0]
+        cosine = last @ centre / (np.linalg.norm(last) * np.linalg.norm(centre) or 1.0)
+        trust = float(np.clip(trust * np.exp(_AGREEMENT_GAIN * cosine), *_TRUSTS))
+    frame = Frame(origin, (basis.T * factors).T)
+    return replace(state, frame=frame, step=origin - old.origin, trust=trust)
 
 
 def input_distribution(old: Frame, new: Frame, matrix: Array, widening: float) -> Frame:
@@ -82,6 +90,20 @@ def reviewed(
     if is_child.mean() > _MOSTLY and state.reliability < _MOSTLY:
         frame = replace(frame, origin=(frame.origin + winners.cube[is_child].mean(axis=0)) / 2)
     return replace(state, frame=frame, elite_share=share)
+
+
+def _rescaled(matrix: Array, centre: Array, state: SearchState, point_count: int) -> Array:
+    """γ's matrix, as narrow as it can be with the optimum still inside the population.
+
+    That may lie a step's length ahead, or a few standard errors to the side. The doubt counts
+    for less where the elites' children win, since short steps pay there.
+    """
+    trained = np.exp(np.log(np.linalg.eigvalsh(matrix) if matrix.ndim == 2 else matrix).mean())
+    ahead = min(_STEP_SHARE * radii(centre[None])[0], 1)
+    odds = max(state.reliability, 1e-3) / max(1 - state.reliability, 1e-12)
+    error = np.sqrt(len(centre) / (odds * point_count))
+    aside = min(_STANDARD_ERRORS * error, 1 - _ELITE_PULL * state.elite_share, trained)
+    return np.asarray(matrix * max(_LEAST_SCALE, ahead, aside) / trained)
 
 
 def _least_spreads(space: Space, origin: Array) -> Array:

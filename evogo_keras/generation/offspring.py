@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from evogo_keras.archive import Origin
-from evogo_keras.sampling import orthogonal_normal
+from evogo_keras.sampling import mirrored_normal, orthogonal_normal
 from evogo_keras.space import Array
 from evogo_keras.state import Frame
 
@@ -52,8 +52,8 @@ def from_distribution(
     sizes = [probes, children, count - probes - children]
     origins = np.repeat([Origin.PROBE, Origin.ELITE, Origin.GENERATED], sizes)
 
-    draws = np.concatenate([orthogonal_normal(size, dim, rng) for size in sizes])
-    inputs = distribution.to_cube(draws)
+    draws = [orthogonal_normal(size, dim, rng) for size in sizes[:2]]
+    inputs = distribution.to_cube(np.concatenate([*draws, mirrored_normal(sizes[2], dim, rng)]))
     inputs[:probes] *= _WIDEST_PROBE * np.linspace(0, 1, probes)[:, None] ** 2
     outputs = gamma(np.concatenate([inputs, np.zeros((1, dim))]))
     outputs, centre = outputs[:-1], outputs[-1]

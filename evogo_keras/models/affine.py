@@ -20,12 +20,12 @@ GAIN = 40.0
 BEND = 0.3
 #: The most that the centre moves along an axis, in spreads.
 REACH = 2.5
-#: The range of the factor by which the spread changes.
-SCALES = (0.35, 1.3)
-#: The most that a full matrix stretches or squeezes a direction, beyond that factor.
+#: The range of S's scalar. Offspring that stay wide in training smooth over the GP's dents.
+SCALES = {"full": (0.7, 1.3), "diagonal": (0.35, 1.3)}
+#: The most that a full matrix stretches or squeezes a direction, beyond that scalar.
 STRETCH = 5.0
 #: The same for a diagonal one, which mistakes the variables' interactions for curvature.
-AXIS_STRETCH = 1.15
+AXIS_STRETCH = 1.05
 
 
 @keras.saving.register_keras_serializable("evogo_keras")
@@ -44,7 +44,7 @@ class Affine(keras.layers.Layer):
         super().__init__(**kwargs)
         self.dim, self.full_matrix = dim, full_matrix
         self.shift = self._clipped("shift", (dim,), -REACH, REACH)
-        low, high = map(math.log, SCALES)
+        low, high = map(math.log, SCALES["full" if full_matrix else "diagonal"])
         self.log_scale = self._clipped("log_scale", (), low, high)
         if full_matrix:
             self.log_shape = self.add_weight((dim, dim), "zeros", name="log_shape")

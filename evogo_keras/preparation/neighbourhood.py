@@ -14,11 +14,13 @@ from evogo_keras.training_data import TrainingData, superior_count
 INPUT_BATCHES = 16
 _LEAST_POINTS = 8
 _RADIUS_TOLERANCE = 3.5  # over √d, this is five standard deviations of a normal draw's radius
+#: How far out older points count, in those tolerances. A whole Hessian needs more of them.
+_REACH = {"full": 15, "diagonal": 3.5}
 
 
 def capacity(config: AdaptiveConfig, population_size: int, dim: int) -> int:
     """The most points that the surrogate gets."""
-    wanted = max(min(3 * population_size, 1000), 300, 2 * dim)
+    wanted = max(min(3 * population_size, 1000), 300, 3 * dim // 2)
     if uses_full_matrix(config, dim):
         wanted = max(wanted, min(dim * (dim + 3) * 3 // 4, 1200))
     return config.surrogate_points or min(wanted, 2000)
@@ -66,8 +68,10 @@ def prepare(
     room = capacity(config, population_size, dim)
     ranking = np.argsort(without_failures(evaluated.costs), kind="stable")
 
-    near = _near(evaluated, distances, population_size, room) if config.neighbourhood else ranking
-    selected = near[:room]
+    selected = ranking[:room]
+    if config.neighbourhood:
+        reach = _REACH["full" if uses_full_matrix(config, dim) else "diagonal"]
+        selected = _near(evaluated, distances, population_size, room, reach)[:room]
     costs = without_failures(evaluated.costs[selected])
     order = np.argsort(costs, kind="stable")
     selected, costs = selected[order], costs[order]
@@ -85,7 +89,9 @@ def prepare(
     )
 
 
-def _near(evaluated: Evaluated, distances: Array, population_size: int, room: int) -> Array:
+def _near(
+    evaluated: Evaluated, distances: Array, population_size: int, room: int, reach: float
+) -> Array:
     """The latest batch, then older points at about its scale, nearest first.
 
     Probes and the elites' children count only at the radii of ordinary draws. In many dimensions
@@ -100,7 +106,7 @@ def _near(evaluated: Evaluated, distances: Array, population_size: int, room: in
 
     older = np.flatnonzero(is_usable & ~is_latest)
     older = older[np.argsort(distances[older], kind="stable")]
-    at_scale = np.sum(distances[older] < 1 + _RADIUS_TOLERANCE * tolerance)
+    at_scale = np.sum(distances[older] < 1 + reach * tolerance)
     least = max(population_size - is_latest.sum(), _LEAST_POINTS - len(latest))
     return np.concatenate([latest, older[: max(min(at_scale, room - is_latest.sum()), least)]])
 

@@ -15,7 +15,7 @@ class Fit:
 
     targets: Array  # the costs as the surrogate models them
     reliability: float  # R² on points that the prediction did not see
-    hyperparameters: Array = field(default_factory=lambda: np.empty((0, 0)))
+    hyperparameters: Array = field(default_factory=lambda: np.empty(0))
 
 
 class Fitter(Protocol):

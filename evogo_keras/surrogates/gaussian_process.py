@@ -40,7 +40,7 @@ def trend_regression(dim: int, trend_kind: str, kernel: KernelBuilder | None = N
 
 
 class GaussianProcess:
-    """Fits a `Regression` to each warp of the costs, and freezes the one that ranks best.
+    """Fits a `Regression` to the warp of the costs that it ranks best, and freezes it.
 
     The hyperparameters are fitted in `evaluations` of the likelihood, on at most `fitted_points`
     of the points: a few of them need less data than the posterior does.
@@ -80,26 +80,38 @@ class GaussianProcess:
 
     def _fit(self, data: TrainingData, warm_start: Array, rng: np.random.Generator) -> Fit:
         model = self.regression
-        all_targets = [warp(data.costs) for warp in self.warps]
-        is_warm = warm_start.shape == (len(self.warps), len(model.default))
-        starts = warm_start if is_warm else [model.default] * len(self.warps)
-
         subset = np.sort(rng.permutation(len(data.points))[: self.fitted_points])
+        all_targets = np.array([warp(data.costs) for warp in self.warps])
         model.set_points(data.points[subset])
-        fitted, scores = [], []
-        for targets, start in zip(all_targets, starts, strict=True):
-            model.set_targets(targets[subset])
-            start = start + 0.3 * (model.default - start)  # a variance near 0 has no gradient
-            hyperparameters, left_out = model.maximize_likelihood(start, self.evaluations)
-            fitted.append(hyperparameters)
-            scores.append(_rank_correlation(targets[subset], left_out))
+        start = warm_start if warm_start.shape == model.default.shape else model.default
+        warp, fitted = self._fit_best_warp(all_targets[:, subset], start)
 
-        best = int(np.argmax(scores))
-        targets = all_targets[best]
+        targets = all_targets[warp]
         model.set_points(data.points)
         model.set_targets(targets)
-        left_out = self.freeze(fitted[best])
-        return Fit(targets, explained_variance(targets, left_out), np.array(fitted))
+        return Fit(targets, explained_variance(targets, self.freeze(fitted)), fitted)
+
+    def _fit_best_warp(self, all_targets: Array, start: Array) -> tuple[int, Array]:
+        """Choose a warp and fit it, and once more if that fit favours another.
+
+        One inverse gives every warp's leave-one-out predictions, so the losers cost no fit.
+        """
+        model = self.regression
+
+        def loosened(hyperparameters: Array) -> Array:  # a variance near 0 has no gradient
+            return np.asarray(hyperparameters + 0.3 * (model.default - hyperparameters))
+
+        def fit(warp: int, start: Array) -> tuple[Array, Array]:
+            model.set_targets(all_targets[warp])
+            return model.maximize_likelihood(loosened(start), self.evaluations)
+
+        if len(all_targets) == 1:
+            return 0, fit(0, start)[0]
+        model.set_targets(all_targets[0])
+        first = _best_ranked(all_targets, model.solve(loosened(start))["precision"].numpy())
+        fitted, precision = fit(first, start)
+        second = _best_ranked(all_targets, precision)
+        return second, fitted if second == first else fit(second, fitted)[0]
 
     def freeze(self, hyperparameters: Array) -> Array:
         """Copy the posterior into the layer, and return its leave-one-out predictions."""
@@ -111,12 +123,19 @@ class GaussianProcess:
         self.layer.load(
             points,
             solution["alpha"].numpy(),
-            solution["inverse_cholesky"],
+            solution["matrix"].numpy(),
             kernels.translate(kernel.local, points.shape[1])[1],
             np.empty(0) if kernel.trend_kind == "none" else kernel.trend_variances.numpy(),
             float(model.mean_function.c.numpy()[0]),
         )
-        return np.asarray(solution["left_out"])
+        errors = solution["alpha"].numpy() / np.diagonal(solution["precision"].numpy())
+        return np.asarray(model.data[1].numpy()[:, 0] - errors)
+
+
+def _best_ranked(all_targets: Array, precision: Array) -> int:
+    """The row of targets whose leave-one-out predictions are most nearly in the right order."""
+    left_out = all_targets - all_targets @ precision / np.diagonal(precision)
+    return int(np.argmax(list(map(_rank_correlation, all_targets, left_out))))
 
 
 def _rank_correlation(targets: Array, predictions: Array) -> float:

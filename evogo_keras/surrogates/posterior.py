@@ -6,6 +6,7 @@ from typing import Any
 import keras
 import numpy as np
 from keras import ops
+from scipy.linalg import lapack
 
 from evogo_keras.layers.frozen import FrozenLayer, Tensor, assign
 from evogo_keras.space import Array
@@ -55,17 +56,17 @@ class FrozenPosterior(FrozenLayer):
         self,
         points: Array,
         alpha: Array,
-        inverse_cholesky: Array,
+        matrix: Array,
         kernel_numbers: Array,
         trend_variances: Array,
         constant: float,
     ) -> None:
-        """Take over a fit. With K = L Lᵀ, `alpha` is K⁻¹ (y - constant)."""
+        """Take over a fit. `matrix` is K, with the noise, and `alpha` is K⁻¹ (y - constant)."""
         assign(self.points, points)
         assign(self.alpha, alpha)
         assign(self.kernel_numbers, kernel_numbers)
         if self.uncertain:
-            assign(self.whitening, np.transpose(inverse_cholesky))
+            assign(self.whitening, lapack.dtrtri(np.linalg.cholesky(matrix).T)[0])
         if self.trend_kind != "none":
             offset, gradient, quadratic = trend.polynomial(
                 self.trend_kind, trend_variances, points, alpha

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy import optimize
+from scipy.linalg import lapack
 
 from evogo_keras import backend
 from evogo_keras.space import Array
@@ -96,6 +97,18 @@ def _traced(function: Any, shape: Sequence[int | None]) -> Any:
     )
 
 
+def _inverted(matrix: Array) -> tuple[Array, Any]:
+    """The inverse and half the log determinant, or NaN. LAPACK is quicker here than TensorFlow."""
+    cholesky, failed = lapack.dpotrf(matrix.T, lower=True)
+    if failed:
+        return np.full_like(matrix, np.nan), np.float64(np.nan)
+    half_log_determinant = np.log(np.diagonal(cholesky)).sum()
+    lower, _ = lapack.dpotri(cholesky, lower=True, overwrite_c=True)
+    inverse = lower.T + lower
+    np.fill_diagonal(inverse, np.diagonal(lower))
+    return np.ascontiguousarray(inverse), half_log_determinant
+
+
 class Regression(gpflow.models.GPR):
     """Exact GP regression with a constant mean, on data of any length."""
 
@@ -132,17 +145,21 @@ class Regression(gpflow.models.GPR):
         return dict(self._solve(tf.constant(hyperparameters)))
 
     def maximize_likelihood(self, start: Array, evaluations: int) -> tuple[Array, Array]:
-        """The best hyperparameters that L-BFGS finds, and their leave-one-out predictions."""
-        tried: list[tuple[float, Array, Any]] = []
+        """The best hyperparameters that L-BFGS finds, and the kernel matrix's inverse at them."""
+        count = 0
+        best: tuple[float, Array, Any] = _FAILED, start, None
 
         def loss_and_gradient(hyperparameters: Array) -> tuple[float, Array]:
-            if len(tried) == evaluations:
+            nonlocal count, best
+            if count == evaluations:
                 raise StopIteration  # SciPy's own limit lets a line search run on
             solution = self.solve(hyperparameters)
             loss, gradient = float(solution["loss"]), solution["gradient"].numpy()
             if not (np.isfinite(loss) and np.isfinite(gradient).all()):
                 loss, gradient = _FAILED, np.zeros_like(gradient)
-            tried.append((loss, hyperparameters.copy(), solution["left_out"]))
+            count += 1
+            if loss < best[0]:
+                best = loss, hyperparameters.copy(), solution["precision"]
             return loss, gradient
 
         try:  # noqa: SIM105
@@ -156,10 +173,10 @@ class Regression(gpflow.models.GPR):
             )
         except StopIteration:
             pass
-        loss, best, left_out = min(tried, key=lambda trial: trial[0])
-        if loss == _FAILED:
+        _, fitted, precision = best
+        if precision is None:
             raise np.linalg.LinAlgError("the kernel matrix is not positive definite")
-        return best, left_out.numpy()
+        return fitted, precision.numpy()
 
     def _store_points(self, points: Any) -> None:
         self.data[0].assign(points)
@@ -178,20 +195,18 @@ class Regression(gpflow.models.GPR):
             matrix = self.kernel.assemble(statistics) + self.likelihood.variance * identity
             residuals = targets - self.mean_function(points)
             log_prior = self.log_prior_density()
-        cholesky = tf.linalg.cholesky(matrix)
-        inverse_cholesky = tf.linalg.triangular_solve(cholesky, identity)
-        precision = tf.matmul(inverse_cholesky, inverse_cholesky, transpose_a=True)
+        precision, half_log_determinant = tf.numpy_function(_inverted, [matrix], ["float64"] * 2)
+        precision.set_shape([None, None])
         alpha = precision @ residuals
         # The closed form is five times faster than differentiating the Cholesky factor.
         slopes = [(precision - alpha * tf.transpose(alpha)) / 2, alpha, -tf.ones_like(log_prior)]
         gradients = tape.gradient(
             [matrix, residuals, log_prior], self._fitted, slopes, unconnected_gradients="zero"
         )
-        half_log_determinant = tf.reduce_sum(tf.math.log(tf.linalg.diag_part(cholesky)))
         return {
             "loss": tf.reduce_sum(alpha * residuals) / 2 + half_log_determinant - log_prior,
             "gradient": tf.concat([tf.reshape(gradient, [-1]) for gradient in gradients], 0),
             "alpha": alpha[:, 0],
-            "inverse_cholesky": inverse_cholesky,
-            "left_out": targets[:, 0] - alpha[:, 0] / tf.linalg.diag_part(precision),
+            "matrix": matrix,
+            "precision": precision,
         }

@@ -11,12 +11,13 @@ from evogo_keras.models.compiled import compile_function
 from evogo_keras.models.loop import TrainingLoop
 from evogo_keras.preparation import neighbourhood
 from evogo_keras.space import Array, Space
+from evogo_keras.state import SearchState
 from evogo_keras.surrogates.base import Fitter
 from evogo_keras.training.trainer import Outcome, Trainer
 from evogo_keras.training_data import TrainingData
 
 LEARNING_RATE = 0.002
-_EPOCH_STEPS = 50
+_EPOCH_STEPS = 25
 _LEAST_REAL_POINTS = 8
 _LIKELIHOOD_EVALUATIONS = 10
 
@@ -52,7 +53,7 @@ class AdaptiveTrainer(Trainer):
             keep_best=False,
         )
 
-    def train(self, data: TrainingData, warm_start: Array, rng: np.random.Generator) -> Outcome:
+    def train(self, data: TrainingData, state: SearchState, rng: np.random.Generator) -> Outcome:
         """Train on the real values, and again with the failures if γ then heads for one.
 
         A failure is a cliff to the surrogate, which would push γ off an optimum beside it.
@@ -60,15 +61,15 @@ class AdaptiveTrainer(Trainer):
         real = len(data.points) - data.failures
         if data.failures and real >= _LEAST_REAL_POINTS:
             without = replace(data, points=data.points[:real], costs=data.costs[:real], failures=0)
-            outcome = self._train_in_box(without, warm_start, rng)
+            outcome = self._train_in_box(without, state, rng)
             if neighbourhood.radii(data.points - self.affine_part()[0]).argmin() < real:
                 return outcome
-        return self._train_in_box(data, warm_start, rng)
+        return self._train_in_box(data, state, rng)
 
     def _train_in_box(
-        self, data: TrainingData, warm_start: Array, rng: np.random.Generator
+        self, data: TrainingData, state: SearchState, rng: np.random.Generator
     ) -> Outcome:
-        outcome = super().train(data, warm_start, rng)
+        outcome = super().train(data, state, rng)
         # The loss saw the centre in the box, so γ gets it there: a hair outside, for exact ends.
         centre = self.affine_part()[0]
         cube = data.frame.to_cube(centre[None])
@@ -91,7 +92,7 @@ class AdaptiveTrainer(Trainer):
             capacity,
             WARPS if config.warps else WARPS[:1],
             _LIKELIHOOD_EVALUATIONS,
-            fitted_points=max(capacity // 2, 100),
+            fitted_points=max(capacity // 2, self.dim, 100),
             uncertain=config.criterion in ("kg", "lcb"),
         )
 

@@ -16,6 +16,7 @@ from evogo_keras.models.compiled import compile_function, in_chunks
 from evogo_keras.models.composite import CompositeModel
 from evogo_keras.models.loop import Pool, TrainingLoop
 from evogo_keras.space import Array, Space
+from evogo_keras.state import SearchState
 from evogo_keras.surrogates import stand_ins
 from evogo_keras.surrogates.base import Fit, Fitter
 from evogo_keras.training.mlp_fit import MlpSurrogate
@@ -23,7 +24,7 @@ from evogo_keras.training_data import TrainingData
 
 _CHUNK_ROWS = 256
 #: Divides λ. A diagonal model overshoots where variables interact, so it is trusted less.
-_CAUTION = {"full": 0.1, "diagonal": 0.35}
+_CAUTION = {"full": 0.1, "diagonal": 0.45}
 
 
 @dataclass(frozen=True)
@@ -46,13 +47,13 @@ class Trainer(abc.ABC):
         self.config, self.dim = config, space.dim
         self._space, self._maximize = space, maximize
 
-    def train(self, data: TrainingData, warm_start: Array, rng: np.random.Generator) -> Outcome:
+    def train(self, data: TrainingData, state: SearchState, rng: np.random.Generator) -> Outcome:
         """Leave the trained γ in `model`."""
         self.model.frame.load(data.frame)
-        fit = self.fitter.fit(data, warm_start, rng)
+        fit = self.fitter.fit(data, state.hyperparameters, rng)
         data = self._completed(data, fit, rng)
         self._reset(data, rng)
-        assign(self.model.optimization_weight, self._optimization_weight(fit))
+        assign(self.model.optimization_weight, self._optimization_weight(fit, state.trust))
         return Outcome(data, fit, self.loop.run(self.pools(data, fit), rng))
 
     def generate(self, inputs: Array) -> Array:
@@ -157,11 +158,11 @@ class Trainer(abc.ABC):
         if self.model.criterion == "adversarial":
             self.model.discriminators.reset(rng)
 
-    def _optimization_weight(self, fit: Fit) -> float:
+    def _optimization_weight(self, fit: Fit, trust: float) -> float:
         """λ as configured, or else by trust: a surrogate that predicts well leads."""
         if self.config.optimization_weight is not None:
             return self.config.optimization_weight
         reliability = min(fit.reliability, 1 - 1e-6)
         odds = reliability / (1 - reliability)
         caution = _CAUTION["full" if self.model.frame.full_matrix else "diagonal"]
-        return float(2 * odds * np.sqrt(len(fit.targets)) / (caution * self.dim))
+        return float(2 * trust * odds * np.sqrt(len(fit.targets)) / (caution * self.dim))
