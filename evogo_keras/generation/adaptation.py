@@ -17,7 +17,6 @@ _STEP_SHARE = 1.1
 _STANDARD_ERRORS = 4.0
 _ELITE_PULL = 0.6  # doubt keeps at most 1 - this times the elites' share of the spread
 _AGREEMENT_GAIN = 2.0
-_TRUSTS = (0.02, 50.0)
 _ELITE_SHARES = (0.1, 0.8)
 _MOSTLY = 0.7
 _MOST_ELONGATED = 1e7
@@ -53,7 +52,7 @@ def moved(
     if len(state.step):
         last = old.to_local(old.origin + state.step[None])[0]
         cosine = last @ centre / (np.linalg.norm(last) * np.linalg.norm(centre) or 1.0)
-        trust = float(np.clip(trust * np.exp(_AGREEMENT_GAIN * cosine), *_TRUSTS))
+        trust = float(np.sqrt(trust) * np.exp(_AGREEMENT_GAIN * cosine))  # older moves fade
     frame = Frame(origin, (basis.T * factors).T)
     return replace(state, frame=frame, step=origin - old.origin, trust=trust)
 
