@@ -28,14 +28,13 @@ _ENTRY = np.dtype([*PROPOSAL.descr, ("value", "<f8"), ("pending", "?")])
 class Evaluated:
     """Finished evaluations as the search sees them: in the unit cube, lower being better."""
 
-    ids: Array
     cube: Array
     costs: Array  # not finite where the evaluation failed
     generations: Array
     origins: Array
 
     def __len__(self) -> int:
-        return len(self.ids)
+        return len(self.costs)
 
     def __getitem__(self, index: Array | slice) -> "Evaluated":
         return Evaluated(*(column[index] for column in vars(self).values()))

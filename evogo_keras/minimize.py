@@ -13,11 +13,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from evogo_keras import limits
+from evogo_keras.checkpoint import PathLike
 from evogo_keras.config import Config
 from evogo_keras.errors import CheckpointError, EvaluationError, EvoGOWarning, SpaceExhausted
 from evogo_keras.evaluation.evaluator import Evaluator
 from evogo_keras.evaluation.objective import Objective, Outcome
-from evogo_keras.optimizer import EvoGO, PathLike
+from evogo_keras.optimizer import EvoGO
 from evogo_keras.space import Array, Space
 
 if TYPE_CHECKING:

@@ -1,6 +1,5 @@
 """The ask-and-tell interface."""
 
-import os
 import secrets
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -9,6 +8,7 @@ import numpy as np
 
 from evogo_keras import backend, limits
 from evogo_keras import checkpoint as saved
+from evogo_keras.checkpoint import PathLike
 from evogo_keras.config import CUSTOM, Config, configure
 from evogo_keras.errors import SpaceExhausted
 from evogo_keras.run import Run
@@ -18,8 +18,6 @@ if TYPE_CHECKING:
     from evogo_keras.models import CompositeModel
     from evogo_keras.result import Result
     from evogo_keras.search import Search
-
-PathLike = str | os.PathLike[str]
 
 
 class EvoGO:

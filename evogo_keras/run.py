@@ -56,7 +56,7 @@ class Run:
         ids = ids[ids >= first_id]
         entries = self.archive.entries[ids]
         cube, costs = self.space.encode(self.archive.rows[ids]), self.sign * entries["value"]
-        return Evaluated(ids, cube, costs, entries["generation"], entries["origin"])
+        return Evaluated(cube, costs, entries["generation"], entries["origin"])
 
     def propose(self, rows: Array, origins: Array, predicted: Array) -> Array:
         """Add a batch of pending rows, and return their ids."""

@@ -74,6 +74,16 @@ def test_each_kind_of_failure_costs_one_point(parallel):
     assert history.failed.sum() == 4
 
 
+def test_a_crash_does_not_cost_the_point_that_waits_behind_it():
+    def crashing(x):
+        return os._exit(3) if int(200 * x[0]) % 50 == 7 else x[0]
+
+    with pytest.warns(eg.EvoGOWarning, match="exit code 3"):
+        history = eg.minimize(crashing, [(0, 1)], 200, 200, workers=2).history
+    np.testing.assert_array_equal(history.failed, (200 * history.x[:, 0]).astype(int) % 50 == 7)
+    np.testing.assert_array_equal(history.y[~history.failed], history.x[~history.failed, 0])
+
+
 @pytest.mark.parametrize("workers", [1, 2])
 def test_a_first_batch_that_fails_shows_the_users_traceback(workers):
     def misspelled(x):

@@ -4,12 +4,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import TESTS
 
 from evogo_keras.cli.main import main
-from evogo_keras.experiments import runner, scales, tables, tasks
+from evogo_keras.experiments import notebook, runner, scales, tables, tasks
 from evogo_keras.experiments.catalogue import EXPERIMENTS, Experiment
 from evogo_keras.experiments.methods import Method, baseline
-from evogo_keras.experiments.records import Store
+from evogo_keras.experiments.records import Store, execute
 from evogo_keras.experiments.results import Results, holm
 
 
@@ -65,6 +66,35 @@ def test_failed_and_capped_runs_show_as_such_and_are_tried_again(tmp_path):
     assert (capped.endswith("(n = 1; 1 capped)"), failed) == (True, "1 failed")
     assert runner.missing(plan.runs, store) == plan.runs[1:]
     assert store.lacks(replace(plan.runs[0], time_cap=60))
+
+
+def test_packed_runs_are_found_again_and_newer_files_win(tmp_path, capsys):
+    plan, store = small_plan(*baseline("random"), seeds=2), Store(tmp_path / "runs")
+    first, second = plan.runs
+    record = execute(first)
+    store.put(first, record)
+    assert main(["experiment", "--pack", "--out", str(tmp_path)]) == 0
+    assert capsys.readouterr().out.startswith("1 runs are in")
+    assert not list(store.folder.iterdir())
+    store = Store(store.folder)
+    assert (store.get(first), store.get(second)) == (record, None)
+    store.put(first, replace(record, status="capped"))
+    assert store.get(first).status == "capped"
+    store.archive.write_bytes(b"cut short")
+    with pytest.raises(ValueError, match=r"runs.json.xz is damaged"):
+        Store(store.folder).get(second)
+
+
+def test_the_books_results_have_the_default_preset_on_every_published_task():
+    folder = TESTS.parent / "book" / "results"
+    names = ("convergence", "dimensions-1000", "hopper")
+    cells = [row[0] for name in names for row in notebook.recorded(name, folder).results.rows]
+    assert len(cells) == 26
+    for cell in cells:
+        least = 3 if cell.task.problem in ("landing", "walker", "ant", "hopper") else 5
+        spent = [record.last("evaluations") for record in cell.usable]
+        assert spent == [cell.task.budget] * least, cell.task.title
+    assert notebook.coverage(folder)["recorded runs"].all()
 
 
 def test_the_paper_scale_has_the_published_sizes_and_experiments_share_runs():

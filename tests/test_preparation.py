@@ -12,7 +12,7 @@ def evaluated(*generations):
     costs = np.concatenate(generations).astype(float)
     numbers = np.repeat(range(len(generations)), list(map(len, generations)))
     cube = np.column_stack([costs / 100, 0.5 - costs / 1000])
-    return Evaluated(np.arange(len(costs)), cube, costs, numbers, np.ones(len(costs)))
+    return Evaluated(cube, costs, numbers, np.ones(len(costs)))
 
 
 @pytest.mark.parametrize(("factor", "window"), [(0, []), (0.3, [9.5]), (1, [9.5, 11])])

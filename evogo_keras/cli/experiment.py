@@ -12,7 +12,10 @@ def add_commands(commands: Any) -> None:
     parser.set_defaults(handle=handle)
     parser.add_argument("names", nargs="*", metavar="NAME", help="or all; with none, list them")
     parser.add_argument(
-        "--scale", choices=["smoke", "laptop", "paper"], default="laptop", help="default: laptop"
+        "--scale",
+        choices=["smoke", "demo", "laptop", "paper"],
+        default="laptop",
+        help="default: laptop",
     )
     parser.add_argument(
         "--out", type=Path, default=Path("results"), metavar="DIR", help="default: results"
@@ -21,6 +24,9 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--tasks", nargs="+", default=(), metavar="NAME", help="only these")
     parser.add_argument("--methods", nargs="+", default=(), metavar="NAME", help="only these")
     parser.add_argument("--seeds", type=int, metavar="N", help="in place of the scale's number")
+    parser.add_argument(
+        "--pack", action="store_true", help="only move the stored runs into one file"
+    )
     options.add_parallelism(parser)
     options.add_backend(parser)
 
@@ -32,12 +38,16 @@ def handle(arguments: argparse.Namespace) -> int:
     from evogo_keras.experiments.results import Results
     from evogo_keras.experiments.tables import duration
 
+    store = Store(arguments.out / "runs")
+    if arguments.pack:
+        print(f"{store.pack():,} runs are in {store.archive}.")
+        return 0
     if not arguments.names:
         print("\n".join(f"{name:22} {e.reproduces}" for name, e in EXPERIMENTS.items()))
         return 0
     choice = arguments.scale, arguments.tasks, arguments.methods, arguments.seeds
     plans = [scales.plan(experiment, *choice) for experiment in select(arguments.names)]
-    runs, store = [run for plan in plans for run in plan.runs], Store(arguments.out / "runs")
+    runs = [run for plan in plans for run in plan.runs]
 
     todo = runner.missing(runs, store)
     for run in todo if arguments.dry_run else ():

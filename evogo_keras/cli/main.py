@@ -57,10 +57,15 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         warnings.showwarning = show  # type: ignore[assignment]
         try:
-            return int(arguments.handle(arguments))
+            code = int(arguments.handle(arguments))
+            sys.stdout.flush()
+            return code
         except KeyboardInterrupt:
             print("evogo: interrupted", file=sys.stderr)
             return run.INTERRUPTED
+        except BrokenPipeError:  # the reader, such as `head`, has seen enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
         except tuple(_EXIT_CODES) as error:
             print(f"evogo: error: {error}", file=sys.stderr)
             return next(code for kind, code in _EXIT_CODES.items() if isinstance(error, kind))

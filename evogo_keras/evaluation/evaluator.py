@@ -11,12 +11,11 @@ from typing import Any, Self
 import numpy as np
 
 from evogo_keras.evaluation.objective import Objective, Outcome
+from evogo_keras.evaluation.pool import Pool, Recorder
 from evogo_keras.evaluation.tasks import Task, core_count
+from evogo_keras.evaluation.worker import Worker
 from evogo_keras.limits import whole_number
 from evogo_keras.space import Points
-
-#: Takes the positions in the batch that a call covered, and its outcome.
-Recorder = Callable[[slice, Outcome], None]
 
 _BACKLOG = 200  # tasks that wait at an executor, besides those that it is running
 _GROUP_SECONDS = 0.02  # calls that take less than this travel together
@@ -31,8 +30,8 @@ class Evaluator:
         workers: The number of processes; -1 is one a core, and 1 evaluates in this process.
         executor: A `concurrent.futures.Executor` or a Dask `Client`, in place of `workers`.
         timeout: The seconds after which a call is killed.
-        group: Whether an executor may get very quick calls several at a time, once a batch has
-            filled its backlog. Their values then arrive together.
+        group: Whether very quick calls may be handed out several at a time. An executor, once
+            a batch has filled its backlog, then returns their values together.
     """
 
     def __init__(
@@ -45,25 +44,21 @@ class Evaluator:
     ) -> None:
         workers = core_count() if workers == -1 else whole_number("workers", workers, 1)
         _check(workers, executor, timeout)
-        self._objective, self._group = objective, group and executor is not None
-        self._group_size = 1
-        self._own_pool = None
-        threads = None if timeout is None else 1
+        self._objective, self._group, self._group_size = objective, group, 1
+        self._width, self._pool = workers, None
         if hasattr(executor, "get_executor"):  # a Dask client
             self._width = max(1, sum(executor.nthreads().values()))
             executor = executor.get_executor(pure=False)
         elif executor is not None:
             self._width = getattr(executor, "_max_workers", core_count())
-        else:
-            self._width = workers
-            if workers > 1 or timeout is not None:
-                executor = self._own_pool = ThreadPoolExecutor(workers, "evogo")
-                threads = max(1, core_count() // workers)
         self._executor = executor
-        self._window = workers if self._own_pool else self._width + _BACKLOG
-        self._task = Task(objective, timeout, threads)
-        if threads or not isinstance(executor, ThreadPoolExecutor | None):
-            _ = self._task.pickled  # fail now, and not once for each point
+        self._task = task = Task(objective, timeout, None if timeout is None else 1)
+        if executor is None and (workers > 1 or timeout is not None):
+            threads = max(1, core_count() // workers)
+            processes = [Worker(task.pickled, threads, timeout) for _ in range(workers)]
+            self._pool = Pool(processes, run_ahead=group and timeout is None)
+        elif timeout is not None or not isinstance(executor, ThreadPoolExecutor | None):
+            _ = task.pickled  # fail now, and not once for each point
 
     def evaluate(
         self, points: Points, record: Recorder, stop: Callable[[], bool] = lambda: False
@@ -72,21 +67,22 @@ class Evaluator:
         count = min(self._width, len(points)) if self._objective.vectorized else len(points)
         edges = np.linspace(0, len(points), count + 1).round().astype(int).tolist()
         calls = collections.deque(map(slice, edges, edges[1:]))
-        if self._executor is not None:
+        if self._pool is not None:
+            self._pool.evaluate(points, calls, record, stop)
+        elif self._executor is not None:
             self._dispatch(points, calls, record, stop)
-            return
-        while calls and not stop():
-            call = calls.popleft()
-            record(call, self._objective(points[call]))
+        else:
+            while calls and not stop():
+                call = calls.popleft()
+                record(call, self._objective(points[call]))
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
         self._task.kill()
-        if self._own_pool:
-            self._own_pool.shutdown(cancel_futures=True)
-            self._task.close()
+        if self._pool is not None:
+            self._pool.close()
 
     def _dispatch(
         self,
@@ -105,7 +101,7 @@ class Evaluator:
 
         try:
             while calls or running:
-                while calls and len(running) < self._window and not stop():
+                while calls and len(running) < self._width + _BACKLOG and not stop():
                     size = min(self._group_size, -(-len(calls) // self._width))
                     group = [calls.popleft() for _ in range(size)]
                     future = self._executor.submit(self._task, [points[call] for call in group])

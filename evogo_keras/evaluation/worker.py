@@ -3,6 +3,7 @@
 Process pools, loky's too, fail every task when one worker dies, and cannot stop a single task.
 """
 
+import collections
 import contextlib
 import os
 import pickle
@@ -36,15 +37,30 @@ class Worker:
         self._process: Any = None
         self._closed = False
         self._starting = threading.Lock()
+        self._waiting: collections.deque[Points] = collections.deque()
 
     def __call__(self, points: Points) -> Outcome:
-        timed_out = threading.Event()
+        self.submit(points)
+        return self.collect()
+
+    def submit(self, points: Points) -> None:
+        """Queue a call. If the process dies on an earlier one, its successor gets this one."""
+        self._waiting.append(points)
+        if self._process is not None:
+            self._send(points)
+
+    def collect(self) -> Outcome:
+        """Wait for the oldest call in the queue."""
+        timed_out, points = threading.Event(), self._waiting.popleft()
         try:
-            if self._process is None and (problem := self._start()):
-                self._reap()
-                return Outcome.failure(len(points), problem.reason, problem.traceback)
+            if self._process is None:
+                if problem := self._start():
+                    self._reap()
+                    return Outcome.failure(len(points), problem.reason, problem.traceback)
+                for message in (points, *self._waiting):
+                    self._send(message)
             with self._watch(timed_out):
-                outcome: Outcome = self._exchange(points)
+                outcome: Outcome = pickle.load(self._process.stdout)
             if timed_out.is_set():  # the value came just before the kill
                 self._reap()
             return outcome
@@ -80,13 +96,14 @@ class Worker:
                 env=limits | dict(os.environ),
                 start_new_session=True,
             )
-        problem: Outcome | None = self._exchange(self._objective)
+        self._send(self._objective)
+        problem: Outcome | None = pickle.load(self._process.stdout)
         return problem
 
-    def _exchange(self, message: Any) -> Any:
-        pickle.dump(message, self._process.stdin)
-        self._process.stdin.flush()
-        return pickle.load(self._process.stdout)
+    def _send(self, message: Any) -> None:
+        with contextlib.suppress(OSError):  # a death is noticed where the answer is read
+            pickle.dump(message, self._process.stdin)
+            self._process.stdin.flush()
 
     @contextlib.contextmanager
     def _watch(self, timed_out: threading.Event) -> Any:

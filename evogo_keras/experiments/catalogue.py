@@ -1,5 +1,6 @@
 """The experiments, as data."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from evogo_keras.experiments import methods, tasks
@@ -27,6 +28,17 @@ class Experiment:
     seeds: int = 20
     laptop_dim: int | None = None
     time_cap: float = 24 * 3600
+
+    def only(self, kind: str, names: Collection[str]) -> "Experiment":
+        """The experiment with just these "tasks" or "methods". No names keep all."""
+        known = {item.name: item for item in getattr(self, kind)}
+        if unknown := set(names) - set(known):
+            raise ValueError(
+                f"{self.name} has no {', '.join(sorted(unknown))} among its {kind}. "
+                f"Choose from {', '.join(known)}."
+            )
+        kept = [item for item in getattr(self, kind) if item.name in names]
+        return replace(self, **{kind: kept}) if names else self  # type: ignore[arg-type]
 
 
 _CENTRE = baseline("centre")
@@ -82,7 +94,7 @@ _ALL = [
         "hopper",
         "reward against wall time for EvoGO, TPE, CMA-ES and PPO",
         control("hopper"),
-        PRESETS + baseline("tpe", "cma-es-100", "ppo") + _CENTRE,
+        PRESETS + baseline("tpe", "cma-es-100", "ppo", "cma-es-batch", "cross-entropy") + _CENTRE,
         ("wall-time", "quartiles", "throughput"),
         "Times include compiling the simulator. PPO trains Brax's larger default network, and "
         "one of its evaluations is a full episode's worth of steps.",

@@ -10,30 +10,32 @@ from matplotlib.figure import Figure
 from evogo_keras.experiments.results import Cell, Results
 
 _AXES = {"evaluations": "evaluations", "batches": "batches", "seconds": "wall time (s)"}
-_SHOWN_GENERATIONS = 5
+_SHOWN_GENERATIONS = 3
 _SHOWN_ARROWS = 60
 
 
 def curves(results: Results, axis: str) -> Figure:
     """The median and the quartiles of the best value so far, with a panel a task."""
     count = len(results.rows)
-    across = min(count, 4)
+    across = 2 if count == 4 else min(count, 3)
     down = -(-count // across)
-    figure = _captioned(results, max(3.4 * across, 7) + 2.6, max(2.7 * down, 4.2))
+    figure = _captioned(results, 9.5, max(2.5 * down, 3.4) + 0.8)
     lines: dict[str, Any] = {}
     for index, row in enumerate(results.rows, 1):
         axes, task = figure.add_subplot(down, across, index), row[0].task
         for cell in row:
             if cell.usable:
                 lines[cell.method.label] = _draw(axes, cell, axis)
+        if not axes.lines:
+            axes.text(0.5, 0.5, "not run", ha="center", transform=axes.transAxes)
+        axes.set_title(task.title, fontsize=10)
         axes.set(
-            title=task.title,
             xlabel=_AXES[axis],
             ylabel="best reward" if task.is_reward else "best value",
             xscale="linear" if axis == "evaluations" else "log",
             yscale="linear" if task.is_reward else "log",
         )
-    figure.legend(lines.values(), lines.keys(), loc="outside right upper", fontsize=8)
+    figure.legend(lines.values(), lines.keys(), loc="outside upper center", ncols=4, fontsize=9)
     return figure
 
 

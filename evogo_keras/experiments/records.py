@@ -1,12 +1,15 @@
 """Making one run's record, and keeping records in a folder."""
 
+import contextlib
 import functools
 import importlib.metadata
 import json
+import lzma
 import os
 import platform
 import sys
 import traceback
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -78,22 +81,41 @@ def execute(run: RunSpec) -> Record:
 
 
 class Store:
-    """A folder with one JSON file a run, which experiments share."""
+    """A folder with one JSON file a run, which experiments share, and an archive of packed ones."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder = folder
+        self.folder, self.archive = folder, folder.with_name(f"{folder.name}.json.xz")
 
     def get(self, run: RunSpec) -> Record | None:
-        path = self.folder / f"{run.key}.json"
-        try:
-            content = json.loads(path.read_text())
-            if content["format"] <= _FORMAT:
-                return Record(**content)
-        except FileNotFoundError:
-            return None
-        except (ValueError, TypeError, KeyError) as error:
-            raise ValueError(f"{path} is damaged ({error}). Delete it to run it again.") from None
+        path, content = self.folder / f"{run.key}.json", self._packed.get(run.key)
+        with _reading(path):
+            if path.exists():
+                content = json.loads(path.read_text())
+            if content is None or content["format"] <= _FORMAT:
+                return None if content is None else Record(**content)
         raise ValueError(f"{path} has a newer format. Upgrade evogo-keras.")
+
+    def pack(self) -> int:
+        """Move the files into the archive, and return how many runs that then holds."""
+        paths = list(self.folder.glob("*.json"))
+        if not paths and not self._packed:
+            raise ValueError(f"There are no runs in {self.folder}. Run an experiment first.")
+        for path in paths:
+            with _reading(path):
+                self._packed[path.stem] = json.loads(path.read_text())
+        draft = self.archive.with_suffix(".new")
+        draft.write_bytes(lzma.compress(json.dumps(dict(sorted(self._packed.items()))).encode()))
+        draft.replace(self.archive)
+        for path in paths:
+            path.unlink()
+        return len(self._packed)
+
+    @functools.cached_property
+    def _packed(self) -> dict[str, Any]:
+        if not self.archive.exists():
+            return {}
+        with _reading(self.archive):
+            return dict(json.loads(lzma.decompress(self.archive.read_bytes())))
 
     def lacks(self, run: RunSpec) -> bool:
         """Whether a run is absent, has failed, or was stopped at a lower cap than it has now."""
@@ -107,6 +129,14 @@ class Store:
         draft = self.folder / f"{run.key}.{os.getpid()}.new"
         draft.write_text(json.dumps(asdict(record), separators=(",", ":")) + "\n")
         draft.replace(self.folder / f"{run.key}.json")
+
+
+@contextlib.contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, TypeError, KeyError, lzma.LZMAError) as error:
+        raise ValueError(f"{path} is damaged ({error}). Delete it to run it again.") from None
 
 
 def _curve(trial: baselines.Trial) -> dict[str, list[float]]:

@@ -1,5 +1,6 @@
-"""From an experiment to its runs at one of three scales, with a word on all that was reduced."""
+"""From an experiment to its runs at a scale, with a word on all that was reduced."""
 
+import functools
 import hashlib
 import json
 import math
@@ -16,12 +17,9 @@ from evogo_keras.limits import whole_number
 #: The presets were tuned on other seeds. For BBOB, seed 5 is instance 6.
 FIRST_SEED = 5
 
-#: The methods that the laptop scale runs on each, besides the default preset.
-_LONG_SIMULATIONS = {
-    "walker": ("paper", "cma-es-batch", "centre"),
-    "ant": ("paper", "cma-es-batch", "centre"),
-    "hopper": ("paper", "cma-es-100", "tpe", "ppo", "centre"),
-}
+_LONG_SIMULATIONS = ("landing", "walker", "ant", "hopper")
+#: Too slow for the laptop scale above 20 dimensions.
+_FEW_DIMENSIONS_ONLY = ("lq-cma-es", "bogp")
 _LAPTOP_SEEDS = 5
 _LAPTOP_ALLOWANCE = 90  # seconds for the seeds of one method on one task
 _LAPTOP_CAP = 180  # seconds, beyond the simulator's own
@@ -83,16 +81,7 @@ def plan(
     """The runs of an experiment, or of only some of its tasks, methods and seeds."""
     if scale not in SCALES:
         raise ValueError(f"Unknown scale {scale!r}. Choose from {', '.join(SCALES)}.")
-    for kind, names in (("tasks", tasks), ("methods", methods)):
-        known = {item.name: item for item in getattr(experiment, kind)}
-        if unknown := set(names) - set(known):
-            raise ValueError(
-                f"{experiment.name} has no {', '.join(sorted(unknown))} among its {kind}. "
-                f"Choose from {', '.join(known)}."
-            )
-        if names:
-            kept = [item for item in getattr(experiment, kind) if item.name in names]
-            experiment = replace(experiment, **{kind: kept})  # type: ignore[arg-type]
+    experiment = experiment.only("tasks", tasks).only("methods", methods)
     if seeds is not None:
         whole_number("seeds", seeds, 1)
     experiment, reductions, repeat = SCALES[scale](experiment)
@@ -123,8 +112,8 @@ def _laptop(experiment: Experiment) -> tuple[Experiment, str, Repeat]:
     reductions = (
         f"At most {_LAPTOP_SEEDS} seeds, and fewer for slow runs. The paper preset trains 300 "
         "steps for 18,000, and 150 above 20 dimensions. A baseline gets "
-        f"{_LAPTOP_CAP} s besides the simulator's time, or 900 s in all on Hopper. "
-        "Long simulations and large tasks get only some methods."
+        f"{_LAPTOP_CAP} s besides the simulator's time, or 300 s in all on Hopper. "
+        "The largest tasks get only some methods."
     )
     if experiment.name == "hopper":
         quick = [replace(task, options={"pipeline": "spring"}) for task in experiment.tasks]
@@ -152,11 +141,10 @@ def _laptop(experiment: Experiment) -> tuple[Experiment, str, Repeat]:
 
 def _laptop_seeds(task: Task, method: Method) -> int:
     if method.name == "adaptive":
-        return 3 if task.problem in ("landing", *_LONG_SIMULATIONS) else _LAPTOP_SEEDS
-    if task.problem in _LONG_SIMULATIONS and method.name not in _LONG_SIMULATIONS[task.problem]:
+        return 3 if task.problem in _LONG_SIMULATIONS else _LAPTOP_SEEDS
+    if task.dim > 20 and method.name in _FEW_DIMENSIONS_ONLY:
         return 0
-    is_ours = bool(task.options)  # off-centre or BBOB
-    if task.dim > 20 and method.name in ("lq-cma-es", "bogp", *["paper"] * is_ours):
+    if method.preset == "paper" and task.dim > 404:  # 52 million weights a generator
         return 0
     return int(min(_LAPTOP_SEEDS, max(1, _LAPTOP_ALLOWANCE // estimates.seconds(task, method))))
 
@@ -165,33 +153,38 @@ def _laptop_cap(task: Task, method: Method) -> float:
     if method.preset:
         return math.inf
     if task.problem == "hopper":  # here the baselines are slow because the simulator is
-        return 5 * _LAPTOP_CAP
+        return 300
     return _LAPTOP_CAP + 5 * estimates.simulation(task)
 
 
-def _smoke(experiment: Experiment) -> tuple[Experiment, str, Repeat]:
-    task = replace(experiment.tasks[0], budget=24, batch_size=8)
-    if task.is_reward:
-        task = replace(
-            task,
-            options={"max_steps": 20, "pipeline": "spring"} if task.problem == "hopper" else {},
-        )
-    else:
-        task = replace(task, dim=min(task.dim, 3))
+def _tiny(
+    experiment: Experiment, dim: int, batches: int, batch_size: int, steps: int, seeds: int
+) -> tuple[Experiment, str, Repeat]:
+    task = replace(experiment.tasks[0], budget=batches * batch_size, batch_size=batch_size)
+    if task.problem == "hopper":
+        task = replace(task, options={"max_steps": 2 * steps, "pipeline": "spring"})
+    elif not task.is_reward:
+        task = replace(task, dim=min(task.dim, dim))
 
     def repeat(task: Task, method: Method) -> tuple[Method, int, float]:
         if method.preset:
-            method = method.changed(train_steps=10)
+            method = method.changed(train_steps=steps)
         if method.preset == "paper":
             quick = {"generator": "small", "augmentation": 0}
             method = method.changed(**quick | method.settings)
-        return method, 1 if task.is_reward or method.preset else 2, 600
+        return method, 1 if task.is_reward or method.preset else seeds, 600
 
+    episode = f" of {2 * steps} steps" if task.problem == "hopper" else ""
     reductions = (
-        "A check that the code runs, not a result: one task of at most 3 dimensions or 20 steps, "
-        "24 evaluations, 10 training steps of a small generator, at most 2 seeds."
+        f"It shows that the code runs, and is not a result: one task{episode}, {batches} batches "
+        f"of {batch_size}, and {steps} training steps of a small generator."
     )
     return replace(experiment, tasks=[task]), reductions, repeat
 
 
-SCALES = {"smoke": _smoke, "laptop": _laptop, "paper": _paper}
+SCALES: dict[str, Callable[[Experiment], tuple[Experiment, str, Repeat]]] = {
+    "smoke": functools.partial(_tiny, dim=3, batches=3, batch_size=8, steps=10, seeds=2),
+    "demo": functools.partial(_tiny, dim=5, batches=6, batch_size=40, steps=100, seeds=1),
+    "laptop": _laptop,
+    "paper": _paper,
+}

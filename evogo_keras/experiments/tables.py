@@ -112,6 +112,25 @@ def summary(results: Results) -> pd.DataFrame:
     return pd.DataFrame(lines)
 
 
+def coverage(experiments: list[Results]) -> pd.DataFrame:
+    """The runs that each experiment's plan has, and how many of them are stored."""
+    counts = {
+        results.experiment.name: (sum(len(c.usable) for c in results.cells), len(results.plan.runs))
+        for results in experiments
+    }
+    return pd.DataFrame(counts, ["recorded runs", "runs at this scale"]).T
+
+
+def environments(experiments: list[Results]) -> pd.DataFrame:
+    """Every value that the records give for the hardware and for each package's version."""
+    found: dict[str, set[str]] = {}
+    for record in (r for results in experiments for cell in results.cells for r in cell.usable):
+        for name, value in (record.environment | record.environment["versions"]).items():
+            if name != "versions":
+                found.setdefault(name, set()).add(str(value))
+    return pd.DataFrame({"recorded with": {k: ", ".join(sorted(v)) for k, v in found.items()}})
+
+
 def duration(seconds: float) -> str:
     if seconds < 100:
         return f"{seconds:.2g} s"
