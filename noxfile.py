@@ -1,20 +1,23 @@
-"""`nox` runs ruff, mypy and the tests on both back ends. `nox -l` lists the other sessions."""
+"""`nox` runs ruff, mypy, the tests on both back ends and the book. `nox -l` lists the rest."""
 
-import sys
+import os
+import sysconfig
 
 import nox
 
 BACKENDS = ["jax", "tensorflow"]
-nox.options.sessions = ["ruff", "mypy", "tests"]
+nox.options.sessions = ["ruff", "mypy", "tests", "book"]
 
 
-def run(session: nox.Session, extras: str, *command: str, **environment: str) -> None:
-    """Run a module in the session's environment, or with --no-venv in nox's own."""
-    python = sys.executable
-    if session.venv_backend != "none":
+def run(session: nox.Session, extras: str, tool: str, *arguments: str, **environment: str) -> None:
+    """Run a tool of the session's environment, or with --no-venv of nox's own."""
+    if session.venv_backend == "none":
+        scripts = sysconfig.get_path("scripts")
+        tool = os.path.join(scripts, tool)
+        environment["PATH"] = scripts + os.pathsep + os.environ["PATH"]  # the book calls `evogo`
+    else:
         session.install("-e", f".[{extras}]")
-        python = "python"
-    session.run(python, "-m", *command, env=environment)
+    session.run(tool, *arguments, env=environment)
 
 
 @nox.session
@@ -40,6 +43,16 @@ def tests(session: nox.Session, backend: str) -> None:
         settings["XLA_FLAGS"] = "--xla_backend_optimization_level=0"
     options = ["--numprocesses=2", "--dist=loadfile", *selection, *session.posargs]
     run(session, "test", "pytest", *options, **settings)
+
+
+@nox.session
+def book(session: nox.Session) -> None:
+    """Execute every page, and build book/_build/html with warnings as errors."""
+    # Jupyter Book's own `build` executes one page at a time, and Sphinx can do two.
+    run(session, "book", "jupyter-book", "config", "sphinx", "book")
+    options = ["--fail-on-warning", "--fresh-env", "--jobs=2", *session.posargs]
+    settings = {"KERAS_BACKEND": "jax", "OPENBLAS_NUM_THREADS": "1"}
+    run(session, "book", "sphinx-build", "book", "book/_build/html", *options, **settings)
 
 
 @nox.session

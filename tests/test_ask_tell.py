@@ -51,16 +51,17 @@ def test_a_better_region_that_the_user_tells_of_is_taken_up(rng):
 @pytest.mark.parametrize("name", ["ackley", "rosenbrock", "rastrigin", "levy"])
 def test_a_warm_start_from_100_000_rows_needs_fewer_batches(name, rng):
     problem = eg.problems.get(name, 10, seed=8, spread=0.4)
-    cold = eg.minimize(problem, problem.bounds, 400, 100, vectorized=True).history
-    warm, old = eg.EvoGO(problem.bounds), rng.random((100_000, 10))
-    warm.tell(old, problem(old))
-    new_values = []
-    for _ in range(3):
-        batch = warm.ask()
-        warm.tell(batch, problem(batch))
-        new_values.extend(problem(batch))
-    assert min(new_values) < cold.y.min()
-    assert warm.result().nfev == 100_300
+    target = 0.01 * problem(rng.random((100, 10))).min()
+    cold = eg.minimize(problem, problem.bounds, 1000, target=target, vectorized=True)
+    with eg.EvoGO(problem.bounds) as warm:
+        old = rng.random((100_000, 10))
+        warm.tell(old, problem(old))
+        assert warm.result().fun > target
+        for _ in range(cold.nit - 1):
+            batch = warm.ask()
+            warm.tell(batch, problem(batch))
+        assert warm.result().fun <= target
+        assert warm.result().nfev == 100_000 + cold.nfev - 100
 
 
 STEPS = st.tuples(st.sampled_from(["ask", "tell", "foreign", "fail", "reload"]), st.integers(1, 25))

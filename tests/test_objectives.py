@@ -19,7 +19,10 @@ def test_the_optimum_beside_a_forbidden_region_is_found(bad):
 
 
 def test_an_optimum_on_the_edge_of_a_forbidden_region_is_approached():
-    assert run(lambda x: np.nan if x[0] > 1.5 else bowl(x), batches=10).fun < 1.1
+    def fenced(x):
+        return np.nan if x[0] > 1.5 else bowl(x)
+
+    assert np.median([run(fenced, batches=10, seed=seed).fun for seed in range(3)]) < 1.1
 
 
 def test_a_constant_objective():

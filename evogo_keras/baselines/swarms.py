@@ -29,7 +29,7 @@ def particle_swarm(trial: Trial) -> None:
 def _run(trial: Trial, algorithm: Any) -> None:
     problem = _problem.Problem(n_var=trial.dim, n_obj=1, xl=0.0, xu=1.0)
     seed = int(trial.rng.integers(2**31))
-    algorithm.setup(problem, ("n_gen", trial.budget), seed=seed, verbose=False)
+    algorithm.setup(problem, termination=("n_gen", trial.budget), seed=seed)
     while (population := algorithm.ask()) is not None:
         costs = trial(population.get("X"))
         population.set("F", costs[:, None])

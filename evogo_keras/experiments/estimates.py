@@ -1,4 +1,4 @@
-"""Rough seconds for a run on one core, to plan with. No result depends on them."""
+"""Rough seconds for a run on one core, to plan with. They decide only how many seeds get run."""
 
 from evogo_keras.config import PaperConfig
 from evogo_keras.experiments.methods import Method
@@ -7,10 +7,10 @@ from evogo_keras.experiments.tasks import Task
 #: For an evaluation, averaged over a run in which policies come to live longer.
 _EVALUATION = {
     "landing": 0.2,
-    "pushing": 0.004,
-    "rover": 0.0015,
-    "walker": 0.05,
-    "ant": 0.15,
+    "pushing": 0.002,
+    "rover": 0.0007,
+    "walker": 0.03,
+    "ant": 0.025,
     "hopper": 0.1,
 }
 #: For an evaluation at 10 dimensions and a budget of 1,000; and the power of the dimension.
@@ -25,7 +25,7 @@ _OPTIMIZER = {
     "sade-ss": (0.01, 0.6),
     "sa-lseo-le": (0.015, 0.8),
 }
-_FLOPS = 6e10
+_FLOPS = 1.1e11
 
 
 def seconds(task: Task, method: Method) -> float:
@@ -35,22 +35,19 @@ def seconds(task: Task, method: Method) -> float:
 
 def simulation(task: Task) -> float:
     """The evaluations alone."""
-    return (
-        task.budget
-        * _EVALUATION.get(task.problem, 2e-5)
-        * task.options.get("max_steps", 1000)
-        / 1000
-    )
+    length = task.options.get("max_steps", 1000) / 1000
+    physics = 0.2 if task.options.get("pipeline") == "spring" else 1
+    return task.budget * _EVALUATION.get(task.problem, 2e-5) * length * physics
 
 
 def _optimizer(task: Task, method: Method) -> float:
     generations = task.budget / task.batch_size - 1
     if method.preset == "adaptive":
-        return generations * (0.3 + 0.0022 * task.batch_size + 0.005 * task.dim)
+        return generations * (0.15 + 0.0006 * task.batch_size + 0.0028 * task.dim)
     if method.preset == "paper":
         steps = method.settings.get("train_steps", PaperConfig.train_steps)
         weights = 52 * max(task.dim, 64) ** 2
         step = 12 * weights * min(task.batch_size, 160) + 2000 * task.batch_size**2
-        return generations * (steps * step / _FLOPS + 0.01 * task.batch_size)
-    rate, power = _OPTIMIZER.get(method.name, (1e-4, 0.5))
+        return generations * (steps * step / _FLOPS + 0.005 * task.batch_size)
+    rate, power = _OPTIMIZER.get(method.name, (5e-5, 0.5))
     return float(task.budget * rate * (task.dim / 10) ** power)

@@ -21,7 +21,7 @@ _LONG_SIMULATIONS = ("landing", "walker", "ant", "hopper")
 #: Too slow for the laptop scale above 20 dimensions.
 _FEW_DIMENSIONS_ONLY = ("lq-cma-es", "bogp")
 _LAPTOP_SEEDS = 5
-_LAPTOP_ALLOWANCE = 90  # seconds for the seeds of one method on one task
+_LAPTOP_ALLOWANCE = 360  # seconds for the seeds of one method on one task
 _LAPTOP_CAP = 180  # seconds, beyond the simulator's own
 
 
@@ -110,8 +110,8 @@ def _paper(experiment: Experiment) -> tuple[Experiment, str, Repeat]:
 
 def _laptop(experiment: Experiment) -> tuple[Experiment, str, Repeat]:
     reductions = (
-        f"At most {_LAPTOP_SEEDS} seeds, and fewer for slow runs. The paper preset trains 300 "
-        "steps for 18,000, and 150 above 20 dimensions. A baseline gets "
+        f"{_LAPTOP_SEEDS} seeds, fewer for slow runs, and 20 for the shortest. The paper preset "
+        "trains 300 steps for 18,000, and 150 above 20 dimensions. A baseline gets "
         f"{_LAPTOP_CAP} s besides the simulator's time, or 300 s in all on Hopper. "
         "The largest tasks get only some methods."
     )
@@ -140,13 +140,14 @@ def _laptop(experiment: Experiment) -> tuple[Experiment, str, Repeat]:
 
 
 def _laptop_seeds(task: Task, method: Method) -> int:
+    most = _LAPTOP_SEEDS if task.budget > 100 else 20
     if method.name == "adaptive":
-        return 3 if task.problem in _LONG_SIMULATIONS else _LAPTOP_SEEDS
+        return 3 if task.problem in _LONG_SIMULATIONS else most
     if task.dim > 20 and method.name in _FEW_DIMENSIONS_ONLY:
         return 0
     if method.preset == "paper" and task.dim > 404:  # 52 million weights a generator
         return 0
-    return int(min(_LAPTOP_SEEDS, max(1, _LAPTOP_ALLOWANCE // estimates.seconds(task, method))))
+    return int(min(most, max(1, _LAPTOP_ALLOWANCE // estimates.seconds(task, method))))
 
 
 def _laptop_cap(task: Task, method: Method) -> float:

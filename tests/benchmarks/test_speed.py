@@ -17,24 +17,38 @@ from evogo_keras.training.paper import BATCH_ROWS
 pytestmark = pytest.mark.benchmark
 
 TWO_RUNS = """
-timings = []
-for seed in (5, 6)[: int(sys.argv[2])]:
+from evogo_keras.models.loop import TrainingLoop
+from evogo_keras.surrogates.gaussian_process import GaussianProcess
+
+def timed(part, method):
+    def call(*arguments):
+        start = time.perf_counter()
+        answer = method(*arguments)
+        runs[-1][part] += time.perf_counter() - start
+        return answer
+    return call
+
+GaussianProcess.fit = timed("GP fit", GaussianProcess.fit)
+TrainingLoop.run = timed("training", TrainingLoop.run)
+runs = []
+for seed in (5, 6):
     problem = eg.problems.get("rastrigin", int(sys.argv[1]), seed)
+    runs.append({"GP fit": 0, "training": 0})
     start = time.perf_counter()
     result = eg.minimize(problem, problem.bounds, problem.budget, seed=seed, vectorized=True)
-    timings.append(time.perf_counter() - start)
-print(json.dumps([timings, peak_gib(), result.nit, result.fun]))
+    runs[-1]["all"] = time.perf_counter() - start
+print(json.dumps([runs, peak_gib(), result.nit]))
 """
 
 
 @pytest.mark.parametrize(("dim", "target"), [(10, 10), (200, 60), (1000, 120)])
 def test_a_run(dim, target):
-    timings, peak, batches, best = in_fresh_process(TWO_RUNS, dim, 1 if dim == 1000 else 2)
+    (first, second), peak, batches = in_fresh_process(TWO_RUNS, dim)
     assert batches == 10
-    measured = (
-        " then ".join(f"{timing:.1f} s" for timing in timings)
-        + f", {peak:.2f} GiB, best {best:.3g}"
+    parts = ", ".join(
+        f"{part} {second[part] / second['all']:.0%}" for part in ("GP fit", "training")
     )
+    measured = f"{first['all']:.1f} s, then {second['all']:.1f} s ({parts}), {peak:.2f} GiB"
     report(f"a run in {dim} dimensions", measured, f"{target} s, 3 GiB")
 
 
