@@ -22,8 +22,9 @@ sphinx:
     autodoc_member_order: bysource
     autodoc_typehints: none
     default_role: literal
-    html_css_files: [tables.css]
+    html_css_files: [book.css]
     html_static_path: [_static]
+    html_theme_options: {navbar_persistent: []}
     myst_heading_anchors: 3
     napoleon_use_ivar: true
     nb_execution_raise_on_error: true

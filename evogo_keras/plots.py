@@ -40,7 +40,7 @@ def losses(run: Any) -> Figure:
     names = list(traces[0].losses) if traces else []
     figure, panels = _panels(len(names))
     colours = pyplot.cm.ScalarMappable(cmap=_COLOURS)
-    colours.set_clim(0, max((trace.generation for trace in traces), default=1))
+    colours.set_clim(0, 1 + max((trace.generation for trace in traces), default=1))
     for axes, name in zip(panels, names, strict=False):
         for trace in traces:
             values = trace.losses[name]
@@ -52,7 +52,9 @@ def losses(run: Any) -> Figure:
             axes.set_yscale("symlog")
         axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     if names:
-        figure.colorbar(colours, ax=panels, label="generation")
+        figure.colorbar(
+            colours, ax=panels, label="generation", ticks=ticker.MaxNLocator(integer=True)
+        )
     return figure
 
 

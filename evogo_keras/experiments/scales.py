@@ -21,7 +21,7 @@ _LONG_SIMULATIONS = ("landing", "walker", "ant", "hopper")
 #: Too slow for the laptop scale above 20 dimensions.
 _FEW_DIMENSIONS_ONLY = ("lq-cma-es", "bogp")
 _LAPTOP_SEEDS = 5
-_LAPTOP_ALLOWANCE = 360  # seconds for the seeds of one method on one task
+_LAPTOP_ALLOWANCE = 600  # seconds for the seeds of one method on one task
 _LAPTOP_CAP = 180  # seconds, beyond the simulator's own
 
 
@@ -110,7 +110,7 @@ def _paper(experiment: Experiment) -> tuple[Experiment, str, Repeat]:
 
 def _laptop(experiment: Experiment) -> tuple[Experiment, str, Repeat]:
     reductions = (
-        f"{_LAPTOP_SEEDS} seeds, fewer for slow runs, and 20 for the shortest. The paper preset "
+        f"At most {_LAPTOP_SEEDS} seeds, or 20 for the shortest runs. The paper preset "
         "trains 300 steps for 18,000, and 150 above 20 dimensions. A baseline gets "
         f"{_LAPTOP_CAP} s besides the simulator's time, or 300 s in all on Hopper. "
         "The largest tasks get only some methods."

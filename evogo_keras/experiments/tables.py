@@ -27,7 +27,8 @@ def quartiles(results: Results) -> pd.DataFrame:
 
     def text(cell: Cell) -> str:
         low, median, high = np.percentile(cell.sign * cell.costs, [25, 50, 75])
-        return f"{median:.4g} [{low:.3g}, {high:.3g}]{marks.get(id(cell), '')}"
+        spread = f" [{low:.3g}, {high:.3g}]" if len(cell.costs) > 1 else ""
+        return f"{median:.4g}{spread}{marks.get(id(cell), '')}"
 
     return _grid(results, text)
 

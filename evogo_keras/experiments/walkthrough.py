@@ -10,8 +10,7 @@ from evogo_keras.experiments.notebook import Picture
 from evogo_keras.optimizer import EvoGO
 from evogo_keras.space import Array
 
-_GRID = np.stack(np.meshgrid(*[np.linspace(0, 1, 120)] * 2), axis=-1)
-_MOST_ARROWS = 50
+_GRID = np.stack(np.meshgrid(*[np.linspace(0, 1, 240)] * 2), axis=-1)
 
 
 class Walkthrough:
@@ -58,8 +57,7 @@ class Walkthrough:
         """γ's moves, and the batch that they make."""
         figure, (left, right) = self._panels("γ's moves", "the next batch")
         trace = self.optimizer.run.traces[-1]
-        shown = slice(None, None, -(-len(trace.inputs) // _MOST_ARROWS))
-        tails, heads = trace.inputs[shown], trace.outputs[shown]
+        tails, heads = trace.inputs[::3], trace.outputs[::3]
         left.scatter(*tails.T, 10, "C0", label="γ's inputs")
         style = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.003}
         left.quiver(*tails.T, *(heads - tails).T, **style)
