@@ -52,6 +52,7 @@ def book(session: nox.Session) -> None:
     run(session, "book", "jupyter-book", "config", "sphinx", "book")
     options = ["--fail-on-warning", "--fresh-env", "--jobs=2", *session.posargs]
     settings = {"KERAS_BACKEND": "jax", "OPENBLAS_NUM_THREADS": "1"}
+    settings["PYTHONPATH"] = os.path.abspath("book/_ext")
     run(session, "book", "sphinx-build", "book", "book/_build/html", *options, **settings)
 
 

@@ -12,12 +12,8 @@ execute:
 parse:
   myst_enable_extensions: [amsmath, colon_fence, dollarmath]
 
-html:
-  use_repository_button: false
-  home_page_in_navbar: true
-
 sphinx:
-  extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon]
+  extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon, parallel_pages]
   config:
     autodoc_member_order: bysource
     autodoc_typehints: none

@@ -95,7 +95,7 @@ def test_the_optimizers_model_works_in_the_users_units_and_is_a_copy(rng):
     model, x = optimizer.model, rng.uniform(-5, 5, (100, 3))
     moved = model.predict(x, verbose=0)
     assert np.median(bowl(moved)) < np.median(bowl(x)) / 3
-    np.testing.assert_allclose(np.median(moved, axis=0), OPTIMUM, atol=0.7)
+    np.testing.assert_allclose(model.predict(x[:1] * 0, verbose=0)[0], OPTIMUM, atol=0.7)
     model.compile("sgd")
     model.fit(x, moved, verbose=0, shuffle=False)
     np.testing.assert_array_equal(optimizer.ask(), untouched.ask())
