@@ -61,7 +61,8 @@ def test_an_episode_against_the_bare_simulator(name, rng):
             ends = [simulator.step(action)[2:4] for action in actions]
             assert any(ends[-1])
 
-    ratio = seconds(lambda: problem(points), 5) / seconds(replay, 5)
+    turns = [(seconds(lambda: problem(points), 1), seconds(replay, 1)) for _ in range(15)]
+    ratio = np.median([ours / bare for ours, bare in turns])
     report(f"an episode over the bare simulator's steps, {name}", f"{ratio:.2f}", 1.2)
 
 
