@@ -4,7 +4,7 @@ import textwrap
 from typing import Any
 
 import numpy as np
-from matplotlib import patches
+from matplotlib import patches, ticker
 from matplotlib.figure import Figure
 
 from evogo_keras.experiments.results import Cell, Results
@@ -83,7 +83,8 @@ def _draw_moves(axes: Any, problem: Any, tails: Any, heads: Any) -> None:
     steps = (heads - tails)[:_SHOWN_ARROWS]
     style = {"angles": "xy", "scale_units": "xy", "scale": 1, "cmap": "plasma", "width": 0.005}
     drawn = axes.quiver(*tails[:_SHOWN_ARROWS].T, *steps.T, np.linalg.norm(steps, axis=1), **style)
-    axes.figure.colorbar(drawn, ax=axes, label="length of the step", location="bottom", aspect=30)
+    layout = {"location": "bottom", "aspect": 30, "ticks": ticker.MaxNLocator(3)}
+    axes.figure.colorbar(drawn, ax=axes, label="length of the step", **layout)
     covered = patches.Rectangle(heads.min(axis=0), *np.ptp(heads, axis=0), fill=False, ls="--")
     axes.add_patch(covered)
     axes.plot(*problem.optimum, "*", color="lime", markeredgecolor="black", markersize=12)
