@@ -48,8 +48,10 @@ class Config:
         reconstruction_weight: λ₁.
         optimization_weight: λ. None sets it each generation, by how well the surrogate predicts.
         std_weight: λ₂. A negative value rewards uncertainty.
-        train_steps: Adam steps a generation. 0 leaves γ untrained.
-        learning_rate: Adam's rate at the first step. None suits it to `train_steps`.
+        train_steps: Adam steps a generation. 0 leaves γ untrained. In the paper preset, None is
+            the published 200 epochs: 18 N steps for a population of N.
+        learning_rate: Adam's rate at the first step. In the paper preset, None is the published
+            0.015 / N, whatever `train_steps` is.
     """
 
     preset: ClassVar[str]
@@ -64,7 +66,7 @@ class Config:
     reconstruction_weight: float = _number(400.0, 0)
     optimization_weight: float | None = _number(0.1, 0)
     std_weight: float = _number(10.0)
-    train_steps: int = _count(18_000, 0)
+    train_steps: int | None = _count(None, 0)
     learning_rate: float | None = _number(None, 0)
 
     def __post_init__(self) -> None:

@@ -60,6 +60,7 @@ class EvoGO:
         self._checkpoint: saved.Checkpoint | None = None
         if checkpoint is not None:
             given = {"population_size": population_size, "seed": seed}
+            given["train_steps"] = config.train_steps  # format 1 has the paper's as a number
             unspecified = [name for name, value in given.items() if value is None]
             self._checkpoint = saved.Checkpoint.resume(checkpoint, self.run, unspecified)
             self.run = self._checkpoint.run

@@ -64,7 +64,10 @@ class PaperPhases(_Phases):
         self, outcome: "Outcome", state: SearchState, count: int, widening: float, rng: Rng
     ) -> offspring.Offspring:
         population = outcome.data.parents
-        return offspring.from_population(self.trainer.generate, population, count, widening, rng)
+        made = offspring.from_population(self.trainer.generate, population, count, widening, rng)
+        if widening == 1:
+            offspring.warn_if_collapsed(made)
+        return made
 
 
 class AdaptivePhases(_Phases):

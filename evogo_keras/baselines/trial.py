@@ -1,9 +1,11 @@
 """The one interface between a method and a problem."""
 
+import json
 import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,8 @@ import numpy as np
 from evogo_keras.problems import Problem
 from evogo_keras.sampling import latin_hypercube
 from evogo_keras.space import Array
+
+_PROGRESS = ("costs", "seen", "batch_ends", "batch_times", "evaluation_seconds", "notes")
 
 
 class TrialOver(Exception):
@@ -26,6 +30,7 @@ class Trial:
         batch_size: EvoGO's batch size on this task, for the methods that match it.
         time_cap: The most seconds, evaluations included.
         noise: The method sees each cost times 1 + `noise` times a standard normal number.
+        folder: Where a method that can resume keeps its progress.
         costs: The true cost of each evaluation.
         seen: What the method was told of each.
         batch_ends: After each batch, the evaluations so far.
@@ -39,6 +44,7 @@ class Trial:
     seed: int = 0
     time_cap: float = math.inf
     noise: float = 0.0
+    folder: Path | None = field(default=None, kw_only=True)
     costs: list[float] = field(default_factory=list)
     seen: list[float] = field(default_factory=list)
     batch_ends: list[int] = field(default_factory=list)
@@ -63,6 +69,25 @@ class Trial:
     def restart_clock(self) -> None:
         """Start timing anew, after imports, which are not the method's work."""
         self._start = time.perf_counter()
+
+    def save(self) -> None:
+        """Keep the progress in `folder`."""
+        draft = self._saved.with_suffix(".new")
+        draft.write_text(json.dumps({name: getattr(self, name) for name in _PROGRESS}))
+        draft.replace(self._saved)
+
+    def restore(self) -> bool:
+        """Go on from the last `save`, if there was one."""
+        if not self._saved.exists():
+            return False
+        vars(self).update(json.loads(self._saved.read_text()))
+        self._noise_rng.standard_normal(len(self.costs))
+        self._start -= self.batch_times[-1]
+        return True
+
+    @property
+    def _saved(self) -> Path:
+        return Path(self.folder or "", "trial.json")
 
     def design(self, count: int) -> tuple[Array, Array]:
         """A Latin hypercube, and its costs."""

@@ -54,7 +54,7 @@ _LARGE = functions(200) + control("landing", "rover", "walker", "ant")
 
 def _varied(name: str, reproduces: str, variants: list[Method], *outputs: str) -> Experiment:
     everything = ("curves", "quartiles", *outputs)
-    return Experiment(name, reproduces, _LARGE, [PAPER, *variants], everything, laptop_dim=20)
+    return Experiment(name, reproduces, _LARGE, [PAPER, *variants], everything, laptop_dim=10)
 
 
 _ALL = [
@@ -121,6 +121,14 @@ _ALL = [
         functions(2, names=("ackley",), rotate=False),
         PRESETS,
         ("arrows",),
+        seeds=1,
+    ),
+    Experiment(
+        "schedule",
+        "ours: one generation with all 18,000 steps, and with the 500 that are recorded",
+        [replace(task, budget=2000) for task in functions(200, names=("levy",))],
+        methods.SCHEDULES,
+        ("quartiles",),
         seeds=1,
     ),
     Experiment(

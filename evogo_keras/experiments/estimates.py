@@ -1,6 +1,5 @@
-"""Rough seconds for a run on one core, to plan with. They decide only how many seeds get run."""
+"""Rough seconds for a run on one core, to plan with."""
 
-from evogo_keras.config import PaperConfig
 from evogo_keras.experiments.methods import Method
 from evogo_keras.experiments.tasks import Task
 
@@ -45,7 +44,7 @@ def _optimizer(task: Task, method: Method) -> float:
     if method.preset == "adaptive":
         return generations * (0.15 + 0.0006 * task.batch_size + 0.0028 * task.dim)
     if method.preset == "paper":
-        steps = method.settings.get("train_steps", PaperConfig.train_steps)
+        steps = method.settings.get("train_steps", 18 * task.batch_size)
         weights = 52 * max(task.dim, 64) ** 2
         step = 12 * weights * min(task.batch_size, 160) + 2000 * task.batch_size**2
         return generations * (steps * step / _FLOPS + 0.005 * task.batch_size)

@@ -11,6 +11,9 @@ from evogo_keras.optimizer import EvoGO
 
 #: As a `surrogate` setting, this stands for the task's own function.
 EXACT = "exact"
+#: Raised whenever a method's seeded output changes, which retires its records. The rest are at 1.
+REVISIONS = {"paper": 2}
+_WORTH_SAVING = 120  # seconds
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,10 @@ class Method:
     @property
     def preset(self) -> str | None:
         return self.settings.get("preset")
+
+    @property
+    def revision(self) -> int:
+        return REVISIONS.get(self.preset or self.name, 1)
 
     def changed(self, **settings: Any) -> "Method":
         return replace(self, settings=self.settings | settings)
@@ -42,13 +49,24 @@ def _evogo(trial: Trial, settings: dict[str, Any]) -> None:
     problem: Any = trial.problem
     if settings.get("surrogate") == EXACT:
         settings = settings | {"surrogate": problem.differentiable()}
-    with EvoGO(problem.bounds, trial.batch_size, trial.seed, **settings) as optimizer:
+    with _resumed(trial, settings) as optimizer:
         while True:
             points = optimizer.ask()
             if trial.dim == 2:
                 moves = ((trace.inputs, trace.outputs) for trace in optimizer.run.traces)
                 trial.notes["arrows"] = [[side.round(6).tolist() for side in m] for m in moves]
             optimizer.tell(points, trial(points))
+            if trial.folder and trial.seconds > _WORTH_SAVING:
+                trial.folder.mkdir(parents=True, exist_ok=True)
+                optimizer.save(trial.folder / f"{len(trial.costs)}.evogo")
+                trial.save()  # last, so that the run which it names is always there
+
+
+def _resumed(trial: Trial, settings: dict[str, Any]) -> EvoGO:
+    if trial.folder and trial.restore():
+        parts = {name: value for name, value in settings.items() if callable(value)}
+        return EvoGO.load(trial.folder / f"{len(trial.costs)}.evogo", **parts)
+    return EvoGO(trial.problem.bounds, trial.batch_size, trial.seed, **settings)
 
 
 _BASELINES = {
@@ -119,6 +137,7 @@ ARCHITECTURES = _named(wide="EvoGO-Wide", deep="EvoGO-Deep")
 RECONSTRUCTION_WEIGHTS = _sweep("reconstruction_weight", "λ₁", 100, 200, 800)
 SPLIT_FACTORS = _sweep("split_factor", "η", 0.05, 0.2, 0.3)
 WINDOW_FACTORS = _sweep("window_factor", "ε", 0, 0.1, 0.6)
+SCHEDULES = _sweep("train_steps", "steps", 18_000, 500)
 AUGMENTATIONS = _variants(
     "paper",
     {

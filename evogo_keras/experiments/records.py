@@ -7,6 +7,7 @@ import json
 import lzma
 import os
 import platform
+import shutil
 import sys
 import traceback
 from collections.abc import Iterator
@@ -56,13 +57,13 @@ class Record:
         return cls(run.definition(), run.time_cap, "failed", notes={"error": error})
 
 
-def execute(run: RunSpec) -> Record:
-    """Carry out a run in this process."""
+def execute(run: RunSpec, folder: Path | None = None) -> Record:
+    """Carry out a run in this process. A long one keeps its progress in `folder`, and resumes."""
     task = run.task
     try:
         problem = task.build(run.seed)
         trial = baselines.Trial(
-            problem, task.budget, task.batch_size, run.seed, run.time_cap, task.noise
+            problem, task.budget, task.batch_size, run.seed, run.time_cap, task.noise, folder=folder
         )
         baselines.run(run.method.solver(), trial)
         return Record(
@@ -129,6 +130,12 @@ class Store:
         draft = self.folder / f"{run.key}.{os.getpid()}.new"
         draft.write_text(json.dumps(asdict(record), separators=(",", ":")) + "\n")
         draft.replace(self.folder / f"{run.key}.json")
+        if record.status != "failed":
+            shutil.rmtree(self.unfinished(run), ignore_errors=True)
+
+    def unfinished(self, run: RunSpec) -> Path:
+        """The folder of a run that is under way."""
+        return self.folder / f"{run.key}.unfinished"
 
 
 @contextlib.contextmanager

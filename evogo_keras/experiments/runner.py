@@ -1,8 +1,10 @@
 """Carrying out the runs that a store lacks, in worker processes or on a Dask cluster."""
 
+import math
 import os
 from collections.abc import Iterable
 from concurrent.futures import Future, ThreadPoolExecutor, as_completed
+from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
@@ -32,10 +34,13 @@ def complete(runs: Iterable[RunSpec], store: Store, workers: int = 1, client: An
     workers = core_count() if workers == -1 else whole_number("workers", workers, 1)
     backend.check()
     longest = max((run.time_cap for run in todo), default=0) + _GRACE_SECONDS
-    task = Task(_Execute(backend.name()), longest, max(1, core_count() // workers))
+    timeout = longest if math.isfinite(longest) else None
+    task = Task(_Execute(backend.name()), timeout, max(1, core_count() // workers))
     pool = ThreadPoolExecutor(workers)
     executor = client.get_executor(pure=False) if client else pool
-    futures = {executor.submit(task, [[run]]): run for run in todo}
+    # A cluster's workers may not see this machine's folders.
+    jobs = [(run, None if client else store.unfinished(run).resolve()) for run in todo]
+    futures = {executor.submit(task, [[job]]): job[0] for job in jobs}
     try:
         for future in tqdm(as_completed(futures), total=len(todo), unit="run", disable=None):
             store.put(futures[future], _record(future, futures[future]))
@@ -51,9 +56,9 @@ class _Execute:
     def __init__(self, backend_name: str) -> None:
         self.backend_name = backend_name
 
-    def __call__(self, runs: list[RunSpec]) -> Record:
+    def __call__(self, jobs: list[tuple[RunSpec, Path | None]]) -> Record:
         os.environ["KERAS_BACKEND"] = self.backend_name  # a cluster's workers have their own
-        return execute(runs[0])
+        return execute(*jobs[0])
 
 
 def _record(future: Future[Any], run: RunSpec) -> Record:

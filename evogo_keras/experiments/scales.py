@@ -3,12 +3,11 @@
 import functools
 import hashlib
 import json
-import math
 from collections.abc import Callable, Collection
 from dataclasses import asdict, dataclass, replace
 
 from evogo_keras.config import configure
-from evogo_keras.experiments import estimates
+from evogo_keras.experiments import estimates, laptop
 from evogo_keras.experiments.catalogue import Experiment
 from evogo_keras.experiments.methods import EXACT, Method
 from evogo_keras.experiments.tasks import Task
@@ -16,13 +15,6 @@ from evogo_keras.limits import whole_number
 
 #: The presets were tuned on other seeds. For BBOB, seed 5 is instance 6.
 FIRST_SEED = 5
-
-_LONG_SIMULATIONS = ("landing", "walker", "ant", "hopper")
-#: Too slow for the laptop scale above 20 dimensions.
-_FEW_DIMENSIONS_ONLY = ("lq-cma-es", "bogp")
-_LAPTOP_SEEDS = 5
-_LAPTOP_ALLOWANCE = 600  # seconds for the seeds of one method on one task
-_LAPTOP_CAP = 180  # seconds, beyond the simulator's own
 
 
 @dataclass(frozen=True)
@@ -47,7 +39,9 @@ class RunSpec:
             settings = config.describe() | {"preset": config.preset, "exact": is_exact}
         task = {name: value for name, value in asdict(self.task).items() if name != "name"}
         method = "evogo" if settings else self.method.name
-        return {"task": task, "method": method, "settings": settings, "seed": self.seed}
+        # Records from before there were revisions are of the first.
+        revision = {"revision": self.method.revision} if self.method.revision > 1 else {}
+        return {"task": task, "method": method, "settings": settings, "seed": self.seed} | revision
 
     @property
     def key(self) -> str:
@@ -109,53 +103,13 @@ def _paper(experiment: Experiment) -> tuple[Experiment, str, Repeat]:
 
 
 def _laptop(experiment: Experiment) -> tuple[Experiment, str, Repeat]:
-    reductions = (
-        f"At most {_LAPTOP_SEEDS} seeds, or 20 for the shortest runs. The paper preset "
-        "trains 300 steps for 18,000, and 150 above 20 dimensions. A baseline gets "
-        f"{_LAPTOP_CAP} s besides the simulator's time, or 300 s in all on Hopper. "
-        "The largest tasks get only some methods."
-    )
-    if experiment.name == "hopper":
-        quick = [replace(task, options={"pipeline": "spring"}) for task in experiment.tasks]
-        experiment = replace(experiment, tasks=quick)
-        reductions += " Brax runs its quick spring physics, not its default."
-    if dim := experiment.laptop_dim:
-        small = {"dim": dim, "budget": 1000, "batch_size": 100}
-        kept = [replace(task, **small) for task in experiment.tasks if not task.is_reward]  # type: ignore[arg-type]
-        experiment = replace(experiment, tasks=kept)
-        reductions += (
-            f" The functions have {dim} dimensions for 200, and control tasks are left out."
-        )
+    experiment, reductions = laptop.reduced(experiment)
 
     def repeat(task: Task, method: Method) -> tuple[Method, int, float]:
-        if method.preset == "paper":
-            method = method.changed(train_steps=300 if task.dim <= 20 else 150)
-        return (
-            method,
-            _laptop_seeds(task, method),
-            min(_laptop_cap(task, method), experiment.time_cap),
-        )
+        seeds = laptop.seeds(experiment, task, method)
+        return laptop.shortened(task, method), seeds, laptop.time_cap(task, method)
 
     return experiment, reductions, repeat
-
-
-def _laptop_seeds(task: Task, method: Method) -> int:
-    most = _LAPTOP_SEEDS if task.budget > 100 else 20
-    if method.name == "adaptive":
-        return 3 if task.problem in _LONG_SIMULATIONS else most
-    if task.dim > 20 and method.name in _FEW_DIMENSIONS_ONLY:
-        return 0
-    if method.preset == "paper" and task.dim > 404:  # 52 million weights a generator
-        return 0
-    return int(min(most, max(1, _LAPTOP_ALLOWANCE // estimates.seconds(task, method))))
-
-
-def _laptop_cap(task: Task, method: Method) -> float:
-    if method.preset:
-        return math.inf
-    if task.problem == "hopper":  # here the baselines are slow because the simulator is
-        return 300
-    return _LAPTOP_CAP + 5 * estimates.simulation(task)
 
 
 def _tiny(

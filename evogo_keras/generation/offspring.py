@@ -1,11 +1,13 @@
 """What each preset feeds to γ."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from evogo_keras.archive import Origin
+from evogo_keras.errors import EvoGOWarning
 from evogo_keras.sampling import mirrored_normal, orthogonal_normal
 from evogo_keras.space import Array
 from evogo_keras.state import Frame
@@ -16,6 +18,7 @@ _PROJECTION_SWEEPS = 20
 _WIDEST_PROBE = 0.3  # in spreads; the first probe is the centre itself
 _ELITE_STEP = 0.5  # the median, in spreads
 _JITTER = 0.02  # on a parent that is used twice, in units of the population's range
+_COLLAPSED = 0.01  # of the parents' spread; a healthy generation keeps a tenth or more
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,18 @@ def from_population(
     again = slice(0 if widening > 1 else len(population), None)
     inputs[again] += _JITTER * widening * rng.standard_normal(inputs[again].shape)
     return Offspring(inputs, gamma(inputs), np.full(count, Origin.GENERATED))
+
+
+def warn_if_collapsed(made: Offspring) -> None:
+    """Warn if γ has sent a whole population to nearly one point."""
+    before, after = (side.std(axis=0).mean() for side in (made.inputs, made.outputs))
+    if after < _COLLAPSED * before:
+        warnings.warn(
+            f"The population has collapsed: the offspring have {after / before:.1e} of their "
+            "parents' spread, so this batch tries nearly one point. Lower learning_rate.",
+            EvoGOWarning,
+            stacklevel=2,
+        )
 
 
 def from_distribution(

@@ -15,7 +15,13 @@ from evogo_keras.space import Array
 from evogo_keras.surrogates import kernels
 from evogo_keras.surrogates.base import Fit, explained_variance
 from evogo_keras.surrogates.posterior import FrozenPosterior
-from evogo_keras.surrogates.regression import Regression, TrendedKernel, bounded, matern
+from evogo_keras.surrogates.regression import (
+    TO_CONVERGENCE,
+    Regression,
+    TrendedKernel,
+    bounded,
+    matern,
+)
 from evogo_keras.training_data import TrainingData
 
 KernelBuilder = Callable[[int], Any]
@@ -51,7 +57,7 @@ class GaussianProcess:
         regression: Regression,
         capacity: int,
         warps: Sequence[Warp] = (standardized,),
-        evaluations: int = 30,
+        evaluations: int = TO_CONVERGENCE,
         fitted_points: int | None = None,
         uncertain: bool = True,
     ) -> None:

@@ -20,6 +20,10 @@ import tensorflow_probability as tfp  # noqa: E402
 
 __all__ = ["Regression", "TrendedKernel", "bounded", "gpflow", "matern", "tf"]
 
+#: The paper's limit on the GP's epochs. L-BFGS converges long before, and higher than Adam ends.
+TO_CONVERGENCE = 1000
+_CONVERGED = {"ftol": 1e-8, "gtol": 1e-3}
+_ROUGH = {"ftol": 1e-4, "gtol": 0.05}  # for a fit that has only a few evaluations
 _WIDEST_BOUND = 30.0  # on an unconstrained value, for parameters that have no bounds of their own
 _FAILED = 1e10  # what L-BFGS is told where the Cholesky factor does not exist
 
@@ -169,7 +173,7 @@ class Regression(gpflow.models.GPR):
                 jac=True,
                 method="L-BFGS-B",
                 bounds=self._limits,
-                options={"ftol": 1e-4, "gtol": 0.05},
+                options=_CONVERGED if evaluations >= TO_CONVERGENCE else _ROUGH,
             )
         except StopIteration:
             pass

@@ -13,9 +13,24 @@ from evogo_keras.surrogates.base import Fit, Fitter
 from evogo_keras.training.trainer import Trainer
 from evogo_keras.training_data import TrainingData, superior_count
 
+EPOCHS = 200
+RATE_TIMES_N = 0.015
 OUTPUT_RANGE = (-0.25, 1.25)
 #: The most inferior and superior rows of a batch: 4,096 pairs.
 BATCH_ROWS = (128, 32)
+
+
+def schedule(config: PaperConfig, population_size: int) -> tuple[int, float]:
+    """The steps of a generation and Adam's rate, from the paper's "Setup Details".
+
+    Fewer steps do not get a higher rate: that saturates a wide γ, which becomes a constant.
+    """
+    pairs = config.split_factor * (1 - config.split_factor) * population_size**2
+    steps = round(EPOCHS * pairs / population_size)  # a step takes N pairs
+    return (
+        steps if config.train_steps is None else config.train_steps,
+        RATE_TIMES_N / population_size if config.learning_rate is None else config.learning_rate,
+    )
 
 
 class PaperTrainer(Trainer):
@@ -39,11 +54,9 @@ class PaperTrainer(Trainer):
         sides = (population_size + extra - superior, superior)
         most = 2 * population_size + extra
         shapes = [(most, min(side, rows)) for side, rows in zip(sides, BATCH_ROWS, strict=True)]
-        is_shortened = config.train_steps < PaperConfig.train_steps
-        shortened_rate = min(1.5 / max(config.train_steps, 1), 2e-3)
-        rate = shortened_rate if is_shortened else 0.015 / population_size
-        rate = rate if config.learning_rate is None else config.learning_rate
-        self.loop = TrainingLoop(self.model, config.train_steps, rate, shapes, decay=is_shortened)
+        self.loop = TrainingLoop(
+            self.model, *schedule(config, population_size), shapes, decay=False
+        )
 
     def _gaussian_process(self, capacity: int) -> Fitter:
         from evogo_keras.surrogates.gaussian_process import GaussianProcess, paper_regression

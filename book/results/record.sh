@@ -1,0 +1,24 @@
+#!/usr/bin/env bash
+# Records the laptop scale into the folder $1, the cheapest evidence first. Run it again to go on.
+set -u
+record() { evogo experiment "$@" --scale laptop --backend jax --out "$out"; }
+out=${1:?Give the folder for the results.}
+functions() { for dim; do printf '%s ' {ackley,rosenbrock,rastrigin,levy}-"$dim"; done; }
+variants="real-eval ablations architectures reconstruction-weight split-factor window-factor"
+
+record dynamics --methods paper
+for seeds in 1 3 10; do
+    record convergence --methods paper --tasks $(functions 5 10 20) --seeds $seeds
+    record augmentation --methods no-augmentation vae-100 vae-1000 --seeds $seeds
+    record off-centre --methods paper --tasks $(functions 10) --seeds $seeds
+    if [ $seeds = 1 ]; then
+        record convergence --methods paper --tasks $(functions 200) --seeds 1
+        record real-eval ablations --seeds 1
+    fi
+done
+record convergence --methods paper
+record schedule
+record dimensions-1000 hopper --methods paper
+record convergence --methods cma-es cma-es-batch cross-entropy genetic pso random nelder-mead hyperband centre
+record $variants
+record all

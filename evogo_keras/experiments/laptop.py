@@ -1,0 +1,82 @@
+"""The `laptop` scale, which the book records: what is reduced to fit two cores, and how."""
+
+import math
+from dataclasses import replace
+
+from evogo_keras.experiments import estimates
+from evogo_keras.experiments.catalogue import Experiment
+from evogo_keras.experiments.methods import Method
+from evogo_keras.experiments.tasks import Task
+
+_FEW_DIMENSIONS = 20
+_LONG_SIMULATIONS = ("landing", "walker", "ant", "hopper")
+_WITH_A_MODEL = (
+    *("lq-cma-es", "tpe", "bogp", "turbo", "turbo-batch", "scbo", "gpeme", "sade-ss"),
+    *("sa-lseo-le", "ppo"),
+)
+#: The paper preset's steps by dimension, where the published ones would take hours. On the
+#: simulations and at 1000 dimensions, they are what about half an hour allows.
+_STEPS = {40: 500, 198: 1500, 200: 500, 404: 400, 1000: 100}
+_BASELINE_SECONDS = 180  # beyond the simulator's own
+_HOPPER_SECONDS = 1800  # what the paper preset takes there, so that all have equal time
+
+
+def reduced(experiment: Experiment) -> tuple[Experiment, str]:
+    """The experiment with the tasks of this scale, and the reductions in words."""
+    remarks = ["Fewer seeds."]
+    if experiment.name == "hopper":
+        quick = [replace(task, options={"pipeline": "spring"}) for task in experiment.tasks]
+        experiment = replace(experiment, tasks=quick)
+        remarks.append("Brax runs its quick spring physics, not its default.")
+    if dim := experiment.laptop_dim:
+        functions = [task for task in experiment.tasks if not task.is_reward]
+        small = [replace(task, dim=dim, budget=1000, batch_size=100) for task in functions]
+        experiment = replace(experiment, tasks=small)
+        remarks.append(f"The functions have {dim} dimensions, and control tasks are left out.")
+    if any(method.preset == "paper" for method in experiment.methods):
+        dims = sorted({task.dim for task in experiment.tasks} & set(_STEPS))
+        cuts = ", ".join(f"{_STEPS[dim]:,} steps in {dim} dimensions" for dim in dims)
+        remarks.append(f"The paper preset trains as published{f', but {cuts}' if cuts else ''}.")
+    if not all(method.preset for method in experiment.methods):
+        limit = f"{_BASELINE_SECONDS} s besides the simulator's time"
+        remarks.append(
+            f"A baseline gets {f'{_HOPPER_SECONDS} s' if experiment.name == 'hopper' else limit}."
+        )
+    return experiment, " ".join(remarks)
+
+
+def shortened(task: Task, method: Method) -> Method:
+    is_cut = (
+        method.preset == "paper" and task.dim in _STEPS and "train_steps" not in method.settings
+    )
+    return method.changed(train_steps=_STEPS[task.dim]) if is_cut else method
+
+
+def seeds(experiment: Experiment, task: Task, method: Method) -> int:
+    if method.preset == "paper":
+        return _paper_seeds(experiment, task)
+    if task.budget <= 100:
+        return 3 if method.name == "bogp" else 20
+    if method.name in _WITH_A_MODEL:
+        if task.problem == "bbob":  # lq-CMA-ES alone, whose model grows with the dimension squared
+            return 5 if task.dim <= _FEW_DIMENSIONS else 1
+        return 3 if task.dim <= _FEW_DIMENSIONS else 1
+    return 3 if task.problem in _LONG_SIMULATIONS else 5
+
+
+def time_cap(task: Task, method: Method) -> float:
+    if method.preset:
+        return math.inf
+    if task.problem == "hopper":
+        return _HOPPER_SECONDS
+    return _BASELINE_SECONDS + 5 * estimates.simulation(task)
+
+
+def _paper_seeds(experiment: Experiment, task: Task) -> int:
+    if task.problem == "bbob":
+        return 1
+    if task.is_reward:
+        return 5 if task.dim <= _FEW_DIMENSIONS else 1
+    if task.dim > _FEW_DIMENSIONS:
+        return 3 if task.dim <= 200 else 1
+    return 3 if experiment.laptop_dim or task.noise else 10
