@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, fields
 from numbers import Real
 from typing import Any, ClassVar
 
-from evogo_keras.limits import whole_number
+from evogo_keras.space.limits import whole_number
 
 #: Stands in a saved run for a setting that was a Python object.
 CUSTOM = "<custom>"

@@ -12,17 +12,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from evogo_keras import limits
-from evogo_keras.checkpoint import PathLike
 from evogo_keras.config import Config
 from evogo_keras.errors import CheckpointError, EvaluationError, EvoGOWarning, SpaceExhausted
 from evogo_keras.evaluation.evaluator import Evaluator
 from evogo_keras.evaluation.objective import Objective, Outcome
 from evogo_keras.optimizer import EvoGO
-from evogo_keras.space import Array, Space
+from evogo_keras.run.checkpoint import PathLike
+from evogo_keras.space import Array, Space, limits
 
 if TYPE_CHECKING:
-    from evogo_keras.result import Result
+    from evogo_keras.run.result import Result
 
 _BATCHES = 10
 _DEFAULT_POPULATIONS = (10, 10_000)
@@ -110,7 +109,7 @@ class _Loop:
         callback: Callable[["Result"], Any] | None,
         progress: bool | None,
     ) -> None:
-        from evogo_keras.progress import Progress
+        from evogo_keras.evaluation.progress import Progress
 
         self.optimizer, self.evaluator, self.run = optimizer, evaluator, optimizer.run
         self.budget, self.target, self.callback = budget, target, callback
@@ -120,7 +119,7 @@ class _Loop:
         self.progress = Progress(budget, self.run.spent, best, self.run.maximize, progress)
 
     def finish(self) -> "Result":
-        from evogo_keras.result import result_of
+        from evogo_keras.run.result import result_of
 
         try:
             with contextlib.closing(self.progress):

@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from evogo_keras import backend, limits
-from evogo_keras import checkpoint as saved
-from evogo_keras.checkpoint import PathLike
 from evogo_keras.config import CUSTOM, Config, configure
 from evogo_keras.errors import SpaceExhausted
 from evogo_keras.run import Run
-from evogo_keras.space import Array, Points, Space
+from evogo_keras.run import checkpoint as saved
+from evogo_keras.run.checkpoint import PathLike
+from evogo_keras.runtime import backend
+from evogo_keras.space import Array, Points, Space, limits
 
 if TYPE_CHECKING:
     from evogo_keras.models import CompositeModel
-    from evogo_keras.result import Result
-    from evogo_keras.search import Search
+    from evogo_keras.run.result import Result
+    from evogo_keras.search.proposer import Proposer
 
 
 class EvoGO:
@@ -65,7 +65,7 @@ class EvoGO:
             self._checkpoint = saved.Checkpoint.resume(checkpoint, self.run, unspecified)
             self.run = self._checkpoint.run
         if any(map(callable, vars(config).values())):
-            _ = self._search.phases.trainer  # try the user's own parts before any evaluation
+            _ = self._search.preset.trainer  # try the user's own parts before any evaluation
 
     def ask(self, n: int | None = None) -> Points:
         """Return `n` new points, by default a population: an (n, d) array, or a list of dicts.
@@ -97,21 +97,16 @@ class EvoGO:
 
     def result(self) -> "Result":
         """The best point so far, and the history."""
-        from evogo_keras.result import result_of
+        from evogo_keras.run.result import result_of
 
         return result_of(self.run)
 
     @property
     def model(self) -> "CompositeModel":
         """A copy of the Keras model behind the latest batch, or else one trained on the values."""
-        cursor = self.run.cursor
-        if cursor.successor is None:
-            known = len(self.run.archive.arrivals)
-            cursor = type(cursor)(cursor.state, entered_at=known, trained_at=known)
-        if self._search.trained(cursor) is None:
+        if self._search.latest() is None:
             raise RuntimeError("There is no model yet. Tell a first batch's values.")
-        model: CompositeModel = self._search.phases.trainer.export(self.run.space)
-        return model
+        return self._search.preset.trainer.export(self.run.space)
 
     def save(self, path: PathLike) -> None:
         """Write the run to `path`, replacing what is there."""
@@ -137,7 +132,7 @@ class EvoGO:
     def close(self) -> None:
         """Release the checkpoint, and the compiled model for the next run to use."""
         if search := vars(self).pop("_search", None):
-            search.phases.release()
+            search.preset.release()
         if self._checkpoint:
             self._checkpoint.close()
             self._checkpoint = None
@@ -149,8 +144,8 @@ class EvoGO:
         self.close()
 
     @cached_property
-    def _search(self) -> "Search":
-        from evogo_keras.search import Search
+    def _search(self) -> "Proposer[Any]":
+        from evogo_keras.search.proposer import proposer_of
 
         for name, value in vars(self.run.config).items():
             if value == CUSTOM:
@@ -158,7 +153,7 @@ class EvoGO:
                     f"This run has a {name} of its own, which a file does not hold. "
                     f"Give it again: EvoGO.load(path, {name}=...)."
                 )
-        return Search(self.run)
+        return proposer_of(self.run)
 
 
 def _values(y: Any, count: int) -> Array:

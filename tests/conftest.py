@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
-from evogo_keras import backend
+from evogo_keras.runtime import backend
 
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)

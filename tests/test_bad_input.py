@@ -52,17 +52,6 @@ def test_a_refused_tell_changes_nothing(values):
     assert (optimizer.result().nfev, len(optimizer.pending())) == (0, 4)
 
 
-def test_an_unsupported_back_end_is_refused_without_importing_it():
-    code = """
-import sys, evogo_keras as eg
-try: eg.minimize(print, [(0, 1)])
-except ValueError as error: print(error, "keras" in sys.modules)
-"""
-    message = python(code, KERAS_BACKEND="torch")
-    assert message.startswith("The Keras back end is 'torch', and EvoGO runs on tensorflow or jax")
-    assert message.endswith("False\n")
-
-
 def test_a_missing_extra_is_named():
     code = """
 import sys, evogo_keras as eg

@@ -8,7 +8,7 @@ from scipy import optimize, special
 
 from evogo_keras.baselines.gp import RefittedGP
 from evogo_keras.baselines.trial import Trial
-from evogo_keras.costs import standardized
+from evogo_keras.run.costs import standardized
 from evogo_keras.space import Array
 from evogo_keras.surrogates.regression import tf
 

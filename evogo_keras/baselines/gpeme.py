@@ -7,7 +7,7 @@ from scipy.spatial import distance
 from evogo_keras.baselines.differential import trial_vectors
 from evogo_keras.baselines.gp import RefittedGP
 from evogo_keras.baselines.trial import Trial
-from evogo_keras.costs import standardized
+from evogo_keras.run.costs import standardized
 from evogo_keras.space import Array
 
 _FIRST_POINTS, _PARENTS, _TRAINING_POINTS = 100, 50, 100

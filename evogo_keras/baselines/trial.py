@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from evogo_keras.problems import Problem
-from evogo_keras.sampling import latin_hypercube
 from evogo_keras.space import Array
+from evogo_keras.space.sampling import latin_hypercube
 
 _PROGRESS = ("costs", "seen", "batch_ends", "batch_times", "evaluation_seconds", "notes")
 

@@ -10,7 +10,7 @@ from scipy.stats import qmc
 
 from evogo_keras.baselines.gp import RefittedGP
 from evogo_keras.baselines.trial import Trial
-from evogo_keras.costs import Warp, rank_scores, standardized
+from evogo_keras.run.costs import Warp, rank_scores, standardized
 from evogo_keras.space import Array
 
 _PAPERS_BATCH = 100

@@ -6,9 +6,9 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from evogo_keras import checkpoint
 from evogo_keras.cli import options
 from evogo_keras.optimizer import EvoGO
+from evogo_keras.run import checkpoint
 from evogo_keras.space import Space
 from evogo_keras.tables import writing
 from evogo_keras.tables.results import tell_table
@@ -66,11 +66,12 @@ def ask(arguments: argparse.Namespace) -> int:
 
 def tell(arguments: argparse.Namespace) -> int:
     definition = _definition(arguments)
-    if not arguments.run.exists():  # a table that cannot be read starts no run
-        tell_table(EvoGO(**definition).run, arguments.table, arguments.encoding, arguments.decimal)
-    with EvoGO(**definition, checkpoint=arguments.run) as optimizer:
+    is_new = not arguments.run.exists()  # a table that cannot be read starts no run
+    with EvoGO(**definition, checkpoint=None if is_new else arguments.run) as optimizer:
         told = tell_table(optimizer.run, arguments.table, arguments.encoding, arguments.decimal)
         optimizer.sync()
+    if is_new:
+        checkpoint.create(arguments.run, optimizer.run)
     print(
         f"Recorded {told.recorded:,} values, {told.failed:,} of them failures. "
         f"{told.known:,} rows were known already, and {told.empty:,} have no value yet."
@@ -84,7 +85,7 @@ def report(arguments: argparse.Namespace) -> int:
     import matplotlib
 
     matplotlib.use("agg")
-    from evogo_keras.report import page
+    from evogo_keras.report.page import page
 
     if arguments.output.resolve() == arguments.run.resolve():
         raise ValueError("The report would overwrite the run. Give -o another name.")

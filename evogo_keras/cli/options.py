@@ -8,9 +8,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from evogo_keras import backend, checkpoint
 from evogo_keras.config import PRESETS
 from evogo_keras.errors import import_extra
+from evogo_keras.run import checkpoint
+from evogo_keras.runtime import backend
 from evogo_keras.space import Space
 
 

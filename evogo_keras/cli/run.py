@@ -16,10 +16,11 @@ from typing import Any
 
 import numpy as np
 
-from evogo_keras import minimize, problems
+from evogo_keras import problems
 from evogo_keras.cli import options
 from evogo_keras.errors import CheckpointError
 from evogo_keras.evaluation.command import Command
+from evogo_keras.minimize import minimize
 from evogo_keras.space import Space
 
 INTERRUPTED = 130

@@ -14,8 +14,8 @@ from evogo_keras.evaluation.objective import Objective, Outcome
 from evogo_keras.evaluation.pool import Pool, Recorder
 from evogo_keras.evaluation.tasks import Task, core_count
 from evogo_keras.evaluation.worker import Worker
-from evogo_keras.limits import whole_number
 from evogo_keras.space import Points
+from evogo_keras.space.limits import whole_number
 
 _BACKLOG = 200  # tasks that wait at an executor, besides those that it is running
 _GROUP_SECONDS = 0.02  # calls that take less than this travel together

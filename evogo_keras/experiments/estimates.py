@@ -24,7 +24,7 @@ _OPTIMIZER = {
     "sade-ss": (0.01, 0.6),
     "sa-lseo-le": (0.015, 0.8),
 }
-_FLOPS = 1.1e11
+_FLOPS = 4e10
 
 
 def seconds(task: Task, method: Method) -> float:

@@ -4,10 +4,11 @@ import functools
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from evogo_keras import backend, baselines
+from evogo_keras import baselines
 from evogo_keras.baselines import Trial
 from evogo_keras.config import VARIANTS
 from evogo_keras.optimizer import EvoGO
+from evogo_keras.runtime import backend
 
 #: As a `surrogate` setting, this stands for the task's own function.
 EXACT = "exact"

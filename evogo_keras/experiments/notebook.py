@@ -8,11 +8,11 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from evogo_keras.checkpoint import PathLike
 from evogo_keras.experiments import outputs, scales, tables
 from evogo_keras.experiments.catalogue import select
 from evogo_keras.experiments.records import Store, execute
 from evogo_keras.experiments.results import Results
+from evogo_keras.run.checkpoint import PathLike
 
 
 @dataclass(frozen=True)

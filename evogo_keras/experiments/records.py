@@ -17,9 +17,10 @@ from typing import Any
 
 import numpy as np
 
-from evogo_keras import backend, baselines
+from evogo_keras import baselines
 from evogo_keras.evaluation.tasks import core_count
 from evogo_keras.experiments.scales import RunSpec
+from evogo_keras.runtime import backend
 
 _FORMAT = 1
 _MOST_STEPS = 60

@@ -9,11 +9,11 @@ from typing import Any
 
 from tqdm import tqdm
 
-from evogo_keras import backend
 from evogo_keras.evaluation.tasks import Task, core_count
 from evogo_keras.experiments.records import Record, Store, execute
 from evogo_keras.experiments.scales import RunSpec
-from evogo_keras.limits import whole_number
+from evogo_keras.runtime import backend
+from evogo_keras.space.limits import whole_number
 
 #: A run checks its time cap between batches. One that is stuck this much longer is killed.
 _GRACE_SECONDS = 1800

@@ -11,7 +11,7 @@ from evogo_keras.experiments import estimates, laptop
 from evogo_keras.experiments.catalogue import Experiment
 from evogo_keras.experiments.methods import EXACT, Method
 from evogo_keras.experiments.tasks import Task
-from evogo_keras.limits import whole_number
+from evogo_keras.space.limits import whole_number
 
 #: The presets were tuned on other seeds. For BBOB, seed 5 is instance 6.
 FIRST_SEED = 5

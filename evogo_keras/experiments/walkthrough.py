@@ -33,8 +33,8 @@ class Walkthrough:
             optimizer.tell(points, self.problem(points))
         self._offspring = np.asarray(optimizer.ask())
         search = optimizer._search
-        outcome: Any = search.trained(optimizer.run.cursor)
-        self._trainer, self._fit, self.data = search.phases.trainer, outcome.fit, outcome.data
+        outcome: Any = search.latest()
+        self._trainer, self._fit, self.data = search.preset.trainer, outcome.fit, outcome.data
 
     def preparation(self) -> Picture:
         """All evaluated points, the surrogate's among them, and the superior and inferior sets."""

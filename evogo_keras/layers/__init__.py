@@ -1,5 +1,5 @@
 """Keras building blocks that the generators and the surrogates share."""
 
-from evogo_keras import backend
+from evogo_keras.runtime import backend
 
 backend.load_keras()

@@ -8,8 +8,8 @@ import numpy as np
 from keras import ops
 
 from evogo_keras.layers.frozen import FrozenLayer, Tensor, assign
+from evogo_keras.run.state import Frame
 from evogo_keras.space import Space
-from evogo_keras.state import Frame
 
 
 @keras.saving.register_keras_serializable("evogo_keras")

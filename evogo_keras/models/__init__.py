@@ -1,6 +1,6 @@
 """The Keras models: the generators, and the composite model with its loss and train steps."""
 
-from evogo_keras import backend
+from evogo_keras.runtime import backend
 
 backend.load_keras()
 

@@ -26,6 +26,8 @@ SCALES = {"full": (0.7, 1.3), "diagonal": (0.35, 1.3)}
 STRETCH = 5.0
 #: The same for a diagonal one, which mistakes the variables' interactions for curvature.
 AXIS_STRETCH = 1.05
+#: Squarings in a matrix exponential and in a Schatten norm: enough for eigenvalues within ±2.
+_SQUARINGS = 3
 
 
 @keras.saving.register_keras_serializable("evogo_keras")
@@ -91,17 +93,17 @@ class Affine(keras.layers.Layer):
         matrix -= ops.eye(self.dim) * ops.trace(matrix) / self.dim
         # The 16th Schatten norm bounds the largest eigenvalue, and needs only products.
         power = matrix / math.log(STRETCH)
-        for _ in range(3):
+        for _ in range(_SQUARINGS):
             power = ops.matmul(power, power)
-        return matrix * ops.power(1 + ops.sum(power * power), -1 / 16)
+        return matrix * ops.power(1 + ops.sum(power * power), -1 / 2 ** (_SQUARINGS + 1))
 
 
 def _exponential(matrix: Tensor) -> Tensor:
     """The exponential of a matrix with eigenvalues within ±2, by scaling and squaring."""
-    identity, small = ops.eye(matrix.shape[0]), matrix / 8
+    identity, small = ops.eye(matrix.shape[0]), matrix / 2**_SQUARINGS
     square = ops.matmul(small, small)
     result = identity + small + ops.matmul(square, identity / 2 + small / 6 + square / 24)
-    for _ in range(3):
+    for _ in range(_SQUARINGS):
         result = ops.matmul(result, result)
     return result
 

@@ -11,9 +11,9 @@ from evogo_keras.models.loop import TrainingLoop
 from evogo_keras.models.train_steps import ModelWithTerms
 from evogo_keras.space import Array
 
-_HIDDEN = 64
-_MOST_LATENT = 16
-_STEPS = 500
+# The paper gives no sizes. These fit a population of under 100 points in a second.
+_HIDDEN, _MOST_LATENT = 64, 16
+_STEPS, _RATE, _BATCH = 500, 1e-2, 64
 _NOISE = 0.1  # the decoder's standard deviation, on points scaled to [0, 1]
 
 
@@ -51,7 +51,7 @@ class VaeSampler:
 
     def __init__(self, dim: int, population_size: int, count: int) -> None:
         self.vae, self._count = VAE(dim), count
-        self._loop = TrainingLoop(self.vae, _STEPS, 1e-2, [(population_size, 64)])
+        self._loop = TrainingLoop(self.vae, _STEPS, _RATE, [(population_size, _BATCH)])
         self._decode = compile_function(self.vae, self.vae.decoder)
 
     def draw(self, population: Array, rng: np.random.Generator) -> Array:

@@ -4,9 +4,9 @@ import importlib
 import inspect
 from typing import Any
 
-from evogo_keras.limits import whole_number
 from evogo_keras.problems.base import Problem
 from evogo_keras.problems.functions import FUNCTIONS, NumericalFunction
+from evogo_keras.space.limits import whole_number
 
 __all__ = ["NAMES", "Problem", "get"]
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from evogo_keras.errors import import_extra
-from evogo_keras.limits import whole_number
 from evogo_keras.problems.base import Problem
 from evogo_keras.space import Array
+from evogo_keras.space.limits import whole_number
 
 #: COCO's last target. Smaller errors count as equal.
 PRECISION = 1e-8

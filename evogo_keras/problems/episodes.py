@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from evogo_keras.errors import import_extra
-from evogo_keras.limits import whole_number
 from evogo_keras.problems.base import Simulation
 from evogo_keras.space import Array
+from evogo_keras.space.limits import whole_number
 
 gymnasium = import_extra("gymnasium", "simulators")
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from evogo_keras.limits import MAX_DIMENSIONS, whole_number
 from evogo_keras.problems.base import Problem
 from evogo_keras.space import Array
+from evogo_keras.space.limits import MAX_DIMENSIONS, whole_number
 
 _MOST_ROTATED = 20
 
@@ -91,7 +91,7 @@ class NumericalFunction(Problem):
 
     def differentiable(self) -> Callable[[Any], Any]:
         """The same function in `keras.ops`, to pass as `surrogate=` for the paper's Real Eval."""
-        from evogo_keras import backend
+        from evogo_keras.runtime import backend
 
         backend.load_keras()
         from keras import ops

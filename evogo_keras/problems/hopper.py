@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from evogo_keras import backend
 from evogo_keras.errors import import_extra
-from evogo_keras.limits import whole_number
 from evogo_keras.problems import policies
 from evogo_keras.problems.base import Problem
+from evogo_keras.runtime import backend
 from evogo_keras.space import Array
+from evogo_keras.space.limits import whole_number
 
 SIZES = (11, 13, 3)
 PIPELINES = ("generalized", "positional", "spring")

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from evogo_keras import backend
-from evogo_keras.limits import whole_number
 from evogo_keras.problems import policies
 from evogo_keras.problems.episodes import Controller, Episodic, gymnasium
+from evogo_keras.runtime import backend
 from evogo_keras.space import Array
+from evogo_keras.space.limits import whole_number
 
 
 class PolicySearch(Episodic):

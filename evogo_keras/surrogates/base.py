@@ -5,8 +5,19 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from evogo_keras.run.state import Frame
 from evogo_keras.space import Array
-from evogo_keras.training_data import TrainingData
+
+
+class Sample(Protocol):
+    """Points in the coordinates of `frame`, best first, and their finite costs."""
+
+    @property
+    def frame(self) -> Frame: ...
+    @property
+    def points(self) -> Array: ...
+    @property
+    def costs(self) -> Array: ...
 
 
 @dataclass(frozen=True)
@@ -23,7 +34,7 @@ class Fitter(Protocol):
 
     layer: Any
 
-    def fit(self, data: TrainingData, warm_start: Array, rng: np.random.Generator) -> Fit: ...
+    def fit(self, data: Sample, warm_start: Array, rng: np.random.Generator) -> Fit: ...
 
 
 def explained_variance(targets: Array, predictions: Array) -> float:

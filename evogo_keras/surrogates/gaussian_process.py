@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from evogo_keras.costs import Warp, standardized
 from evogo_keras.errors import EvoGOWarning
 from evogo_keras.layers.frozen import assign
+from evogo_keras.run.costs import Warp, standardized
 from evogo_keras.space import Array
 from evogo_keras.surrogates import kernels
-from evogo_keras.surrogates.base import Fit, explained_variance
+from evogo_keras.surrogates.base import Fit, Sample, explained_variance
 from evogo_keras.surrogates.posterior import FrozenPosterior
 from evogo_keras.surrogates.regression import (
     TO_CONVERGENCE,
@@ -22,27 +22,35 @@ from evogo_keras.surrogates.regression import (
     bounded,
     matern,
 )
-from evogo_keras.training_data import TrainingData
 
 KernelBuilder = Callable[[int], Any]
 
 
+#: The paper gives no bounds. These suit inputs in [0, 1] and standardized values.
+_PAPER_LENGTHS, _PAPER_SIGNAL = (0.005, 5), (0.05, 20)
+_PAPER_NOISE = (0.005, 0.0005, 0.5)  # the start, then the bounds
+_LONGEST_START = 4.0  # below the bound, where a length scale has no gradient
+#: In population radii: the start and the bounds. In many dimensions a long length scale imitates
+#: the trend, and shortens γ's step.
+_LOCAL_LENGTHS = {"diagonal": (0.21, 0.1, 0.3), "other": (1, 0.1, 4)}
+#: Any part may vanish, so that an exact quadratic is fitted exactly.
+_LOCAL_SIGNAL, _TREND_SIGNAL, _LOCAL_NOISE = (1e-8, 20), (1e-8, 100), (0.05, 1e-8, 2)
+_LOOSENING = 0.3  # of the way back to the defaults, since a variance near 0 has no gradient
+
+
 def paper_regression(dim: int, kernel: KernelBuilder | None = None) -> Regression:
     """Matérn 5/2 with one length scale a dimension."""
-    lengthscales = np.full(dim, min(0.5 * np.sqrt(dim), 4.0))
-    local = kernel(dim) if kernel else matern(lengthscales, (0.005, 5), (0.05, 20))
-    return Regression(TrendedKernel(local, "none"), dim, bounded(0.005, 0.0005, 0.5))
+    lengthscales = np.full(dim, min(0.5 * np.sqrt(dim), _LONGEST_START))
+    local = kernel(dim) if kernel else matern(lengthscales, _PAPER_LENGTHS, _PAPER_SIGNAL)
+    return Regression(TrendedKernel(local, "none"), dim, bounded(*_PAPER_NOISE))
 
 
 def trend_regression(dim: int, trend_kind: str, kernel: KernelBuilder | None = None) -> Regression:
     """An isotropic Matérn 5/2 on a quadratic trend."""
-    radius = np.sqrt(dim)
-    # In many dimensions a long length scale imitates the trend, and shortens γ's step.
-    longest, start = (0.3, 0.21) if trend_kind == "diagonal" else (4, 1)
-    lengths = (0.1 * radius, longest * radius)
-    local = kernel(dim) if kernel else matern(start * radius, lengths, (1e-8, 20))
-    trended = TrendedKernel(local, trend_kind, (1e-8, 100))
-    return Regression(trended, dim, bounded(0.05, 1e-8, 2))
+    in_radii = _LOCAL_LENGTHS.get(trend_kind, _LOCAL_LENGTHS["other"])
+    start, *lengths = (length * np.sqrt(dim) for length in in_radii)
+    local = kernel(dim) if kernel else matern(start, lengths, _LOCAL_SIGNAL)
+    return Regression(TrendedKernel(local, trend_kind, _TREND_SIGNAL), dim, bounded(*_LOCAL_NOISE))
 
 
 class GaussianProcess:
@@ -70,7 +78,7 @@ class GaussianProcess:
             dim, capacity, json.dumps(tree), len(numbers), trend_kind, uncertain, name="surrogate"
         )
 
-    def fit(self, data: TrainingData, warm_start: Array, rng: np.random.Generator) -> Fit:
+    def fit(self, data: Sample, warm_start: Array, rng: np.random.Generator) -> Fit:
         """Fit and freeze. If the fit fails, warn and leave a surrogate that predicts nothing."""
         try:
             return self._fit(data, warm_start, rng)
@@ -84,7 +92,7 @@ class GaussianProcess:
                 assign(weight, np.zeros(weight.shape))
             return Fit(standardized(data.costs), reliability=0.0)
 
-    def _fit(self, data: TrainingData, warm_start: Array, rng: np.random.Generator) -> Fit:
+    def _fit(self, data: Sample, warm_start: Array, rng: np.random.Generator) -> Fit:
         model = self.regression
         subset = np.sort(rng.permutation(len(data.points))[: self.fitted_points])
         all_targets = np.array([warp(data.costs) for warp in self.warps])
@@ -104,8 +112,8 @@ class GaussianProcess:
         """
         model = self.regression
 
-        def loosened(hyperparameters: Array) -> Array:  # a variance near 0 has no gradient
-            return np.asarray(hyperparameters + 0.3 * (model.default - hyperparameters))
+        def loosened(hyperparameters: Array) -> Array:
+            return np.asarray(hyperparameters + _LOOSENING * (model.default - hyperparameters))
 
         def fit(warp: int, start: Array) -> tuple[Array, Array]:
             model.set_targets(all_targets[warp])

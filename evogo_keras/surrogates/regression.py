@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize
 from scipy.linalg import lapack
 
-from evogo_keras import backend
+from evogo_keras.runtime import backend
 from evogo_keras.space import Array
 from evogo_keras.surrogates import trend
 
@@ -24,6 +24,7 @@ __all__ = ["Regression", "TrendedKernel", "bounded", "gpflow", "matern", "tf"]
 TO_CONVERGENCE = 1000
 _CONVERGED = {"ftol": 1e-8, "gtol": 1e-3}
 _ROUGH = {"ftol": 1e-4, "gtol": 0.05}  # for a fit that has only a few evaluations
+_TREND_START = (1.0, 0.3, 0.1, 0.03, 0.1)  # each term's variance; the simpler, the larger
 _WIDEST_BOUND = 30.0  # on an unconstrained value, for parameters that have no bounds of their own
 _FAILED = 1e10  # what L-BFGS is told where the Cholesky factor does not exist
 
@@ -50,7 +51,7 @@ class TrendedKernel(gpflow.kernels.Kernel):
         super().__init__()
         self.local, self.trend_kind = local, trend_kind
         if trend_kind != "none":
-            start = np.array([1.0, 0.3, 0.1, 0.03, 0.1])[: trend.TERM_COUNT[trend_kind]]
+            start = np.array(_TREND_START)[: trend.TERM_COUNT[trend_kind]]
             self.trend_variances = bounded(start, *variances)
         stationary = isinstance(local, gpflow.kernels.IsotropicStationary)
         self._is_radial = stationary and not local.ard and local.active_dims == slice(None)

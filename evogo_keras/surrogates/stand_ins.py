@@ -6,14 +6,13 @@ from typing import Any
 import keras
 import numpy as np
 
-from evogo_keras.costs import standardized
 from evogo_keras.layers.coordinates import FrameLayer, Units
 from evogo_keras.layers.frozen import FrozenLayer, Tensor, assign
 from evogo_keras.layers.perceptron import Perceptron
 from evogo_keras.layers.serialization import deserialized, serialized
+from evogo_keras.run.costs import standardized
 from evogo_keras.space import Array
-from evogo_keras.surrogates.base import Fit
-from evogo_keras.training_data import TrainingData
+from evogo_keras.surrogates.base import Fit, Sample
 
 
 @keras.saving.register_keras_serializable("evogo_keras")
@@ -55,7 +54,7 @@ class ExactSurrogate:
     def __init__(self, layer: ExactLayer, maximize: bool) -> None:
         self.layer, self._sign = layer, -1.0 if maximize else 1.0
 
-    def fit(self, data: TrainingData, warm_start: Array, rng: np.random.Generator) -> Fit:
+    def fit(self, data: Sample, warm_start: Array, rng: np.random.Generator) -> Fit:
         self.layer.frame.load(data.frame)
         assign(self.layer.offset, self._sign * data.costs.mean())
         assign(self.layer.factor, self._sign / (data.costs.std() or 1.0))
@@ -67,5 +66,5 @@ class NoSurrogate:
 
     layer = None
 
-    def fit(self, data: TrainingData, warm_start: Array, rng: np.random.Generator) -> Fit:
+    def fit(self, data: Sample, warm_start: Array, rng: np.random.Generator) -> Fit:
         return Fit(standardized(data.costs), reliability=0.0)

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from evogo_keras.limits import MAX_TABLE_BYTES
+from evogo_keras.space.limits import MAX_TABLE_BYTES
 
 Row = list[Any]  # text, and from a workbook also numbers, booleans and dates
 

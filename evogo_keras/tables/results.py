@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from evogo_keras.archive import Origin, fingerprints
 from evogo_keras.run import Run
+from evogo_keras.run.archive import Origin, fingerprints
 from evogo_keras.space import Array
+from evogo_keras.space.variables import Choice, Integer
 from evogo_keras.tables import numbers
 from evogo_keras.tables.cells import TableError
 from evogo_keras.tables.reading import Table, loose, plain, read_table
 from evogo_keras.tables.writing import ID, VALUE, check_names
-from evogo_keras.variables import Choice, Integer
 
 _FAILURES = {"failed", "fail", "failure", "nan", "inf", "+inf", "-inf", "infinity", "-infinity"}
 _SPREADSHEET_PRECISION = 1e-14  # they keep 15 digits

@@ -5,7 +5,7 @@ import time
 
 from helpers import python
 
-from evogo_keras import backend
+from evogo_keras.runtime import backend
 
 
 def report(what, measured, target=""):
@@ -24,7 +24,7 @@ def seconds(function, repeats=3):
 
 _PREAMBLE = """
 import json, sys, time, numpy as np, psutil, evogo_keras as eg
-from evogo_keras import backend
+from evogo_keras.runtime import backend
 backend.load_keras(), backend.load_gpflow()
 def peak_gib():
     status = open("/proc/self/status").read()

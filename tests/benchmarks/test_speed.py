@@ -12,7 +12,7 @@ import evogo_keras as eg
 from evogo_keras import baselines
 from evogo_keras.experiments.methods import ADAPTIVE
 from evogo_keras.models.compiled import compile_function
-from evogo_keras.training.paper import BATCH_ROWS
+from evogo_keras.search.train.paper_models import BATCH_ROWS
 
 pytestmark = pytest.mark.benchmark
 
@@ -90,8 +90,8 @@ def test_the_papers_train_step_against_the_matrix_multiply_rate(rng):
     optimizer.tell(points, problem(points))
     optimizer.ask()
     outcome, trainer = (
-        optimizer._search.trained(optimizer.run.cursor),
-        optimizer._search.phases.trainer,
+        optimizer._search.latest(),
+        optimizer._search.preset.trainer,
     )
     pools = trainer.pools(outcome.data, outcome.fit)
     step = seconds(lambda: trainer.loop.run(pools, rng), 2) / steps

@@ -1,0 +1,135 @@
+"""Every point of a run, with its value once that is known."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from evogo_keras.space import Array
+
+
+class Origin(IntEnum):
+    """Where a point came from. The numbers are part of the file format."""
+
+    TOLD = 0  # never asked for
+    DESIGN = 1  # the Latin hypercube, x0, or a random stand-in for a repeated point
+    GENERATED = 2  # γ of an input
+    PROBE = 3  # γ of an input close to the centre
+    ELITE = 4  # an elite plus a step drawn from γ
+
+
+#: What is known of a point when it enters the archive, besides its row.
+PROPOSAL = np.dtype([("generation", "<i8"), ("origin", "i1"), ("predicted", "<f8")])
+_ENTRY = np.dtype([*PROPOSAL.descr, ("value", "<f8"), ("pending", "?")])
+
+
+@dataclass(frozen=True)
+class Evaluated:
+    """Finished evaluations as the search sees them: in the unit cube, lower being better."""
+
+    cube: Array
+    costs: Array  # not finite where the evaluation failed
+    generations: Array
+    origins: Array
+    ids: Array
+    arrivals: Array  # how many values had come before each
+
+    def __len__(self) -> int:
+        return len(self.costs)
+
+    def __getitem__(self, index: Array | slice) -> "Evaluated":
+        return Evaluated(*(column[index] for column in vars(self).values()))
+
+    def where(self, wanted: Array) -> "Evaluated":
+        """The wanted rows, without a copy if that is all of them."""
+        return self if wanted.all() else self[wanted]
+
+
+class Archive:
+    """Rows in the order of their ids. It only grows, and a value is never overwritten."""
+
+    def __init__(self, width: int) -> None:
+        self._rows = np.empty((0, width))
+        self._entries = np.empty(0, _ENTRY)
+        self._size = 0
+        self._fingerprints: set[int] = set()
+        self._pending: dict[int, int] = {}  # fingerprint to id
+        self.arrivals: list[int] = []  # the ids that have a value, in the order they got it
+        self.reasons: dict[int, str] = {}
+
+    def __len__(self) -> int:
+        return self._size
+
+    @property
+    def rows(self) -> Array:
+        return self._rows[: self._size]
+
+    @property
+    def entries(self) -> Array:
+        """Each row's generation, origin, predicted and measured value, and whether pending."""
+        return self._entries[: self._size]
+
+    @property
+    def distinct_count(self) -> int:
+        return len(self._fingerprints)
+
+    def pending_ids(self) -> Array:
+        return np.flatnonzero(self.entries["pending"])
+
+    def finished_ids(self) -> Array:
+        return np.flatnonzero(~self.entries["pending"])
+
+    def add(self, rows: Array, proposals: Array) -> Array:
+        """Append pending rows, and return their ids."""
+        start, stop = self._size, self._size + len(rows)
+        if stop > len(self._rows):
+            capacity = max(stop, int(1.5 * len(self._rows)))
+            self._rows = _enlarged(self.rows, capacity)
+            self._entries = _enlarged(self.entries, capacity)
+        self._size = stop
+        self._rows[start:stop] = rows
+        added = self._entries[start:stop]
+        added[list(PROPOSAL.names or ())] = proposals
+        added["value"], added["pending"] = np.nan, True
+        keys = fingerprints(rows)
+        self._fingerprints.update(keys)
+        self._pending.update(zip(keys, range(start, stop), strict=True))
+        return np.arange(start, stop)
+
+    def finish(self, ids: Array, values: Array, reasons: Sequence[str] = ()) -> None:
+        """Give pending rows their values. `reasons` is empty, or has a text for each."""
+        self._entries["value"][ids] = values
+        self._entries["pending"][ids] = False
+        self.arrivals.extend(ids.tolist())
+        self.reasons.update({int(i): text for i, text in zip(ids, reasons, strict=False) if text})
+        for key in fingerprints(self._rows[ids]):
+            self._pending.pop(key, None)
+
+    def match_pending(self, rows: Array) -> Array:
+        """For each row, the id of the equal pending row, or -1. No id is given twice."""
+        unclaimed = dict(self._pending)
+        return np.array([unclaimed.pop(key, -1) for key in fingerprints(rows)], int)
+
+    def is_new(self, rows: Array) -> Array:
+        """Which rows are neither in the archive nor equal to an earlier one of `rows`."""
+        keys = fingerprints(rows)
+        is_first = np.zeros(len(keys), bool)
+        is_first[np.unique(np.array(keys, np.uint64), return_index=True)[1]] = True
+        return is_first & np.array([key not in self._fingerprints for key in keys], bool)
+
+
+def fingerprints(rows: Array) -> list[int]:
+    """A 64-bit hash of each row: SplitMix64's mixer on each number and its position, summed."""
+    bits = np.ascontiguousarray(rows + 0.0).view(np.uint64)  # adding 0 turns -0.0 into 0.0
+    bits += np.arange(1, rows.shape[1] + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+        bits ^= bits >> np.uint64(shift)
+        bits *= np.uint64(factor)
+    return list(bits.sum(axis=1).tolist())
+
+
+def _enlarged(array: Array, capacity: int) -> Array:
+    larger = np.empty((capacity, *array.shape[1:]), array.dtype)
+    larger[: len(array)] = array
+    return larger

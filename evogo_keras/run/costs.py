@@ -1,0 +1,67 @@
+"""Making measured values fit to be modelled: failures, penalties, scale and warps."""
+
+import sys
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special, stats
+
+from evogo_keras.space import Array
+
+#: A value this many times further from the best than all lower ones is a penalty.
+PENALTY_GAP = 1e6
+#: So many different values must lie below a gap before it counts.
+_VALUES_BELOW_GAP = 4
+_HUGE = 1e30  # this is a penalty, however many points have it
+_CONE_OFFSET = 0.3  # of the median height: how far below the best point a cone's tip is taken
+#: Targets are rounded to this, so that rounding in the objective's units does not steer the run.
+_RESOLUTION = 2.0**-20
+
+
+def without_failures(costs: Array) -> Array:
+    """Replace NaN, infinities and penalties by a cost a little worse than every real one."""
+    is_real = np.isfinite(costs)
+    levels = np.unique(costs[is_real]) / 2  # halved, so that differences cannot overflow
+    if len(levels) == 0:
+        return np.zeros_like(costs)
+    heights = levels[_VALUES_BELOW_GAP - 1 :] - levels[0]
+    jumps = np.flatnonzero(heights[1:] / PENALTY_GAP > heights[:-1])
+    # A run that converges leaves gaps below a few very good points; those are no penalties.
+    gaps = [g for g in jumps if len(heights) - g <= len(levels) / 2 or heights[g + 1] > _HUGE]
+    if gaps:
+        is_real &= costs / 2 <= levels[gaps[0] + _VALUES_BELOW_GAP - 1]
+    best, worst = costs[is_real].min(), costs[is_real].max()
+    margin = worst / 10 - best / 10 or max(abs(worst), 1.0)
+    return np.where(is_real, costs, min(float(worst) + float(margin), sys.float_info.max))
+
+
+def standardized(values: Array) -> Array:
+    """Mean 0 and variance 1, or all zero if the values are equal."""
+    unit = _above_best(values)
+    spread = unit.std() or 1.0
+    return np.asarray(np.round((unit - unit.mean()) / spread / _RESOLUTION) * _RESOLUTION)
+
+
+def rank_scores(costs: Array) -> Array:
+    """The quantiles of a normal distribution that have the costs' order."""
+    return standardized(special.ndtri((stats.rankdata(costs) - 0.5) / len(costs)))
+
+
+def root_distances(costs: Array) -> Array:
+    """The square root of each cost's distance from the best."""
+    return standardized(np.sqrt(_above_best(costs)))
+
+
+def squared_distances(costs: Array) -> Array:
+    """The square of each cost's distance from somewhat below the best, which rounds a cone."""
+    heights = _above_best(costs)
+    return standardized((heights + _CONE_OFFSET * np.median(heights)) ** 2)
+
+
+Warp = Callable[[Array], Array]
+WARPS: tuple[Warp, ...] = (standardized, rank_scores, root_distances, squared_distances)
+
+
+def _above_best(values: Array) -> Array:
+    heights = values / 2 - values.min() / 2
+    return np.asarray(heights / (heights.max() or 1.0))

@@ -1,0 +1,137 @@
+"""Format 1: a run as a sequence of records. None of them is a pickle."""
+
+import io
+import json
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from evogo_keras.run.archive import PROPOSAL
+from evogo_keras.run.run import Run
+from evogo_keras.run.state import Cursor, Frame, SearchState, Trace
+from evogo_keras.space import Array
+
+FORMAT_VERSION = 1
+
+Record = tuple[str, bytes]  # its kind, and its content
+
+_VALUE = np.dtype([("id", "<i8"), ("value", "<f8")])
+_RECORD_BYTES = 2**26
+
+
+@dataclass(frozen=True)
+class Extent:
+    """How much of a run there is, or has been written."""
+
+    points: int = 0
+    values: int = 0
+    traces: int = 0
+
+    @classmethod
+    def of(cls, run: Run) -> "Extent":
+        return cls(len(run.archive), len(run.archive.arrivals), len(run.traces))
+
+
+def header(run: Run) -> Record:
+    for name, table in run.space.describe()["variables"].items():
+        for option in table.get("choices", ()):
+            if not isinstance(option, str | int | float | None):
+                raise ValueError(
+                    f"A saved run holds only text, numbers, booleans and None as choices, and "
+                    f"{name!r} has {option!r}. Use names, and look them up in the objective."
+                )
+    return "run", json.dumps(run.describe()).encode()
+
+
+def additions(run: Run, written: Extent) -> Iterator[Record]:
+    """The records of what the run has gained."""
+    archive, layout = run.archive, _point_layout(run)
+    rows_a_record = _RECORD_BYTES // layout.itemsize
+    for start in range(written.points, len(archive), rows_a_record):
+        part = slice(start, start + rows_a_record)
+        points = np.empty(len(archive.rows[part]), layout)
+        points["row"] = archive.rows[part]
+        points["proposal"] = archive.entries[part][list(PROPOSAL.names or ())]
+        yield "points", points.tobytes()
+    if len(archive) > written.points:
+        yield "cursor", _cursor_bytes(run.cursor)
+    if ids := archive.arrivals[written.values :]:
+        yield "values", np.rec.fromarrays([ids, archive.entries["value"][ids]], _VALUE).tobytes()
+    if reasons := {i: archive.reasons[i] for i in ids if i in archive.reasons}:
+        yield "reasons", json.dumps(reasons).encode()
+    for trace in run.traces[written.traces :]:
+        losses = {f"loss.{name}": values for name, values in trace.losses.items()}
+        moves = {"inputs": trace.inputs, "outputs": trace.outputs}
+        yield "trace", _packed({"generation": trace.generation, **moves, **losses})
+
+
+def replay(records: Iterable[Record]) -> Run:
+    """The run that the records describe."""
+    stream = iter(records)
+    run = Run.from_description(json.loads(next(stream)[1]))
+    values = []
+    for kind, content in stream:
+        if kind == "points":
+            points = np.frombuffer(content, _point_layout(run))
+            run.archive.add(points["row"], points["proposal"])
+        elif kind == "values":
+            values.append(content)
+        elif kind == "reasons":
+            run.archive.reasons |= {int(i): text for i, text in json.loads(content).items()}
+        elif kind == "cursor":
+            run.cursor = _cursor(_unpacked(content), type(run.cursor.state))
+        else:
+            arrays = _unpacked(content)
+            moves = arrays["inputs"], arrays["outputs"]
+            run.traces.append(Trace(int(arrays["generation"]), _group(arrays, "loss"), *moves))
+    arrived = np.frombuffer(b"".join(values), _VALUE)
+    run.archive.finish(arrived["id"], arrived["value"])
+    return run
+
+
+def _point_layout(run: Run) -> np.dtype[Any]:
+    return np.dtype([("proposal", PROPOSAL), ("row", "<f8", (len(run.space.names),))])
+
+
+def _cursor_bytes(cursor: Cursor[Any]) -> bytes:
+    arrays: dict[str, Any] = {"entered_at": cursor.entered_at, "trained_at": cursor.trained_at}
+    for prefix, state in (("state", cursor.state), ("successor", cursor.successor)):
+        if state is not None:
+            fields = dict(vars(state))
+            if frame := fields.pop("frame", None):
+                fields |= vars(frame)
+            arrays |= {f"{prefix}.{name}": value for name, value in fields.items()}
+    return _packed(arrays)
+
+
+def _cursor(arrays: dict[str, Array], kind: type[SearchState]) -> Cursor[Any]:
+    def state(stored: dict[str, Array]) -> SearchState:
+        values: dict[str, Any] = {k: v if v.ndim else v.item() for k, v in stored.items()}
+        if "basis" in values:
+            values["frame"] = Frame(values["origin"], values["basis"])
+        # Format 1 has the adaptive preset's fields for both presets.
+        return kind(**{name: values[name] for name in vars(kind()) if name in values})
+
+    successor = _group(arrays, "successor")
+    return Cursor(
+        state(_group(arrays, "state")),
+        int(arrays["entered_at"]),
+        state(successor) if successor else None,
+        int(arrays["trained_at"]),
+    )
+
+
+def _group(arrays: dict[str, Array], prefix: str) -> dict[str, Array]:
+    return {k.partition(".")[2]: v for k, v in arrays.items() if k.startswith(f"{prefix}.")}
+
+
+def _packed(arrays: dict[str, Any]) -> bytes:
+    buffer = io.BytesIO()
+    np.savez(buffer, **arrays)
+    return buffer.getvalue()
+
+
+def _unpacked(content: bytes) -> dict[str, Array]:
+    return dict(np.load(io.BytesIO(content), allow_pickle=False))

@@ -1,0 +1,103 @@
+"""A run as plain data: its settings and its evaluations. Nothing here trains or imports Keras."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from evogo_keras.config import Config, configure
+from evogo_keras.run.archive import PROPOSAL, Archive, Evaluated, Origin
+from evogo_keras.run.state import STATES, Cursor, Trace
+from evogo_keras.space import Array, Space, limits
+
+
+@dataclass
+class Run:
+    """Everything that a saved run holds."""
+
+    space: Space
+    config: Config
+    population_size: int
+    seed: int
+    maximize: bool
+    x0: Array  # rows that the first batch begins with
+    traces: list[Trace] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.population_size = limits.whole_number(
+            "population_size", self.population_size, 2, limits.MAX_BATCH
+        )
+        self.seed = limits.whole_number("seed", self.seed, 0)
+        limits.check_history_size(self.population_size, self.space.dim)
+        self.archive = Archive(len(self.space.names))
+        self.cursor: Cursor[Any] = Cursor(STATES[self.config.preset]())
+
+    @property
+    def sign(self) -> float:
+        """The factor from the user's values to costs."""
+        return -1.0 if self.maximize else 1.0
+
+    @property
+    def generation(self) -> int:
+        """The number of the latest batch, or -1 before the first."""
+        return int(self.archive.entries["generation"][-1]) if len(self.archive) else -1
+
+    @property
+    def spent(self) -> int:
+        """How many of the points that were asked for have a value."""
+        entries = self.archive.entries
+        return int(np.sum(~entries["pending"] & (entries["origin"] != Origin.TOLD)))
+
+    def evaluated(self) -> Evaluated:
+        """The points that have a value, from the last restart on."""
+        arrived = np.array(self.archive.arrivals, int)
+        arrivals = np.argsort(arrived)
+        arrivals = arrivals[arrived[arrivals] >= self.cursor.state.first_id]
+        ids = arrived[arrivals]
+        entries = self.archive.entries[ids]
+        cube, costs = self.space.encode(self.archive.rows[ids]), self.sign * entries["value"]
+        return Evaluated(cube, costs, entries["generation"], entries["origin"], ids, arrivals)
+
+    def propose(self, rows: Array, origins: Array, predicted: Array) -> Array:
+        """Add a batch of pending rows, and return their ids."""
+        return self._add(rows, self.generation + 1, origins, predicted)
+
+    def tell(self, rows: Array, values: Array, reasons: Sequence[str] = ()) -> None:
+        """Record values, of pending rows or of rows that were never asked for."""
+        ids = self.archive.match_pending(rows)
+        unknown = ids < 0
+        ids[unknown] = self._add(rows[unknown], max(self.generation, 0), Origin.TOLD, np.nan)
+        self.archive.finish(ids, values, reasons)
+
+    def describe(self) -> dict[str, Any]:
+        """What defines the run, as plain data."""
+        return {
+            "space": self.space.describe(),
+            "preset": self.config.preset,
+            "settings": self.config.describe(),
+            "population_size": self.population_size,
+            "seed": self.seed,
+            "maximize": self.maximize,
+            "x0": self.x0.tolist(),
+        }
+
+    @classmethod
+    def from_description(cls, description: dict[str, Any]) -> "Run":
+        space = Space.from_tables(**description["space"])
+        return cls(
+            space,
+            configure(description["preset"], **description["settings"]),
+            description["population_size"],
+            description["seed"],
+            description["maximize"],
+            np.array(description["x0"], float).reshape(-1, len(space.names)),
+        )
+
+    def _add(self, rows: Array, generation: int, origins: Any, predicted: Any) -> Array:
+        limits.check_history_size(len(self.archive) + len(rows), self.space.dim)
+        proposals = np.empty(len(rows), PROPOSAL)
+        proposals["generation"] = generation
+        proposals["origin"] = origins
+        proposals["predicted"] = predicted
+        return self.archive.add(rows, proposals)

@@ -1,0 +1,1 @@
+"""What the package runs on: the Keras back end and its libraries."""

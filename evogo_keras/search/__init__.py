@@ -1,0 +1,1 @@
+"""One generation. Start at `paper.py` or `adaptive.py`; each phase's parts lie beside them."""

@@ -1,0 +1,51 @@
+"""What the phases hand to each other, and the split that both presets use."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from evogo_keras.run.state import Frame
+from evogo_keras.space import Array
+
+if TYPE_CHECKING:
+    from evogo_keras.surrogates.base import Fit
+
+Rng = np.random.Generator
+
+
+@dataclass(frozen=True)
+class TrainingData:
+    """One generation's data, in the coordinates of `frame`. All costs are finite."""
+
+    frame: Frame
+    points: Array  # D_SM, which the surrogate is fitted to, best first
+    costs: Array
+    inferior: Array  # D_GM⁻
+    superior: Array  # D_GM⁺
+    parents: Array  # what offspring are made from, best first
+    inferior_costs: Array | None = None  # None where the inferior points were not evaluated
+    failures: int = 0  # how many of the last `points` have a cost that stands for a failure
+
+
+@dataclass(frozen=True)
+class Trained:
+    """What a generation's training found, besides the weights that it left in the model."""
+
+    data: TrainingData
+    fit: "Fit"
+    losses: dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Offspring:
+    """New points in local coordinates, with what each was made from."""
+
+    inputs: Array
+    outputs: Array
+    origins: Array
+
+
+def superior_count(population_size: int, split_factor: float) -> int:
+    """The size of the η-quantile, leaving at least one point on each side."""
+    return int(np.clip(round(split_factor * population_size), 1, population_size - 1))

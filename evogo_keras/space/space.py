@@ -1,0 +1,255 @@
+"""The search space, and the three forms that a point takes in it.
+
+A *point* is what the user sees: an array, or a dict of named values. A *row* holds one float64 a
+variable, in the user's units, with a choice as its index; the archive stores rows. The search
+runs in the *unit cube*, where a fixed variable has no axis and a choice has one axis an option.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from evogo_keras.space.limits import MAX_DIMENSIONS
+from evogo_keras.space.variables import Choice, Integer, Real, Variable
+
+Array = NDArray[Any]
+Points = Array | list[dict[str, Any]]
+
+
+class Space:
+    """Variables in a fixed order. `Space.of` builds one from any accepted form of bounds."""
+
+    def __init__(self, variables: Mapping[str, Variable], named: bool = True) -> None:
+        self.variables = dict(variables)
+        self.names = list(variables)
+        self.named = named
+        kinds = list(variables.values())
+        ranges = [Integer(0, len(v.choices) - 1) if isinstance(v, Choice) else v for v in kinds]
+        self.low = np.array([v.low for v in ranges], float)
+        self.high = np.array([v.high for v in ranges], float)
+        self.is_log = np.array([v.log for v in ranges], bool)
+        self.is_whole = np.array([isinstance(v, Integer) for v in ranges], bool)
+
+        is_free = self.low < self.high
+        is_choice = np.array([isinstance(v, Choice) for v in kinds], bool)
+        #: The variables that have one axis each. Their axes come first.
+        self.numeric = np.flatnonzero(is_free & ~is_choice)
+        #: For each variable that is a choice, its axes.
+        self.options: dict[int, slice] = {}
+        self.dim = len(self.numeric)
+        for column in np.flatnonzero(is_free & is_choice):
+            self.options[int(column)] = slice(self.dim, self.dim + int(self.high[column]) + 1)
+            self.dim = self.options[int(column)].stop
+        _check_dimensions(self.dim)
+
+        # Half a step beyond each end gives an integer's ends their full share of the axis.
+        margin = 0.5 * self.is_whole[self.numeric]
+        self.axis_start = self._to_scale(self.low[self.numeric] - margin)
+        self.axis_length = self._to_scale(self.high[self.numeric] + margin) - self.axis_start
+
+    @classmethod
+    def of(cls, bounds: Any) -> "Space":
+        """Read (low, high) pairs, a `scipy.optimize.Bounds` or a dict of named variables."""
+        if isinstance(bounds, Space):
+            return bounds
+        if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+            bounds = np.stack(np.broadcast_arrays(bounds.lb, bounds.ub), axis=-1)
+        if isinstance(bounds, np.ndarray):
+            bounds = bounds.tolist()
+        if isinstance(bounds, str) or not isinstance(bounds, Mapping | Sequence) or not bounds:
+            raise ValueError(
+                "bounds must be a list of (low, high) pairs, a scipy.optimize.Bounds or a dict "
+                f"of named variables, with at least one variable; got {bounds!r}."
+            )
+        _check_dimensions(len(bounds))
+        if not isinstance(bounds, Mapping):
+            variables = {f"x{i}": _variable(f"bounds[{i}]", v) for i, v in enumerate(bounds)}
+            if any(isinstance(v, Choice) for v in variables.values()):
+                raise ValueError("A Choice needs a name. Give bounds as a dict.")
+            return cls(variables, named=False)
+        for name in bounds:
+            if not isinstance(name, str) or not name.strip():
+                raise ValueError(f"A variable's name must be text, not {name!r}. Rename it.")
+        return cls({name: _variable(f"Variable {name!r}", v) for name, v in bounds.items()})
+
+    @property
+    def size(self) -> float:
+        """How many different points there are."""
+        if np.any((self.low < self.high) & ~self.is_whole):
+            return math.inf
+        return math.prod((self.high - self.low + 1).tolist())
+
+    def all_rows(self) -> Array:
+        """List a finite space."""
+        remainder = np.arange(int(self.size))
+        rows = np.empty((len(remainder), len(self.names)))
+        for column, count in enumerate((self.high - self.low + 1).astype(int)):
+            remainder, rows[:, column] = np.divmod(remainder, count)
+        return rows + self.low
+
+    def step_widths(self, cube_point: Array) -> Array:
+        """For each axis, the distance between neighbouring discrete values; 0 if continuous."""
+        value = self.decode(cube_point[None])[0, self.numeric]
+        half = 0.5 * self.is_whole[self.numeric]
+        widths = np.ones(self.dim)
+        spans = self._to_scale(value + half) - self._to_scale(value - half)
+        widths[: len(self.numeric)] = spans / self.axis_length
+        return widths
+
+    def encode(self, rows: Array) -> Array:
+        """Rows to the unit cube."""
+        cube = np.zeros((len(rows), self.dim))
+        scaled = self._to_scale(rows[:, self.numeric])
+        scaled -= self.axis_start
+        np.divide(scaled, self.axis_length, out=cube[:, : len(self.numeric)])
+        for column, axes in self.options.items():
+            cube[np.arange(len(rows)), axes.start + rows[:, column].astype(int)] = 1
+        return cube
+
+    def decode(self, cube: Array) -> Array:
+        """The unit cube to rows. What lies outside the cube goes to its nearest face."""
+        unit = cube[:, : len(self.numeric)]
+        low, high = self.low[self.numeric], self.high[self.numeric]
+        values = self.axis_start + np.clip(unit, 0, 1) * self.axis_length
+        np.exp(values, out=values, where=self.is_log[self.numeric])
+        np.rint(values, out=values, where=self.is_whole[self.numeric])
+        # Rounding must neither miss an end nor pass it.
+        values = np.where(unit <= 0, low, np.where(unit >= 1, high, np.clip(values, low, high)))
+        rows = np.tile(self.low, (len(cube), 1))
+        rows[:, self.numeric] = values
+        for column, axes in self.options.items():
+            rows[:, column] = np.argmax(cube[:, axes], axis=1)
+        return rows
+
+    def to_points(self, rows: Array) -> Points:
+        """Rows to what the objective receives."""
+        if not self.named:
+            return rows.copy()
+        columns = self.to_columns(rows)
+        values = zip(*(column.tolist() for column in columns.values()), strict=True)
+        return [dict(zip(self.names, point, strict=True)) for point in values]
+
+    def to_columns(self, rows: Array) -> dict[str, Array]:
+        """Rows to one array a variable, of floats, integers or the choices themselves."""
+        columns = {}
+        for (name, variable), column in zip(self.variables.items(), rows.T, strict=True):
+            if isinstance(variable, Choice):
+                columns[name] = np.fromiter(variable.choices, object)[column.astype(int)]
+            else:
+                columns[name] = column.astype(int) if isinstance(variable, Integer) else column
+        return columns
+
+    def to_rows(self, points: Any) -> Array:
+        """One point or several (arrays, dicts or a DataFrame) to rows that lie in the space."""
+        if hasattr(points, "columns") and (self.named or set(self.names) <= set(points.columns)):
+            rows = self._rows_by_name(points)
+        elif self.named:
+            records = [points] if isinstance(points, Mapping) else list(points)
+            if not all(isinstance(record, Mapping) for record in records):
+                raise ValueError(f"Give each point as a dict with the keys {self.names}.")
+            complete = [name for name in self.names if all(name in r for r in records)]
+            rows = self._rows_by_name({name: [r[name] for r in records] for name in complete})
+        else:
+            rows = self._rows_by_position(points)
+        invalid = ~((rows >= self.low) & (rows <= self.high))
+        invalid |= self.is_whole & (rows != np.rint(rows))
+        if invalid.any():
+            row, column = np.argwhere(invalid)[0]
+            name = self.names[column]
+            raise ValueError(
+                f"Point {row} has {name} = {float(rows[row, column])!r}, which is outside "
+                f"{self.variables[name]}. Leave the point out, or widen the bounds."
+            )
+        return rows
+
+    def describe(self) -> dict[str, Any]:
+        """The space as plain data, with one table a variable as in a `space.toml`."""
+        tables: dict[str, dict[str, Any]] = {}
+        for name, v in self.variables.items():
+            if isinstance(v, Choice):
+                tables[name] = {"choices": list(v.choices)}
+            else:
+                kind, number = ("integer", int) if isinstance(v, Integer) else ("real", float)
+                ends = {"low": number(v.low), "high": number(v.high)}
+                tables[name] = {"type": kind, **ends, "log": v.log}
+        return {"variables": tables, "named": self.named}
+
+    @classmethod
+    def from_tables(cls, variables: Mapping[str, Any], named: bool = True) -> "Space":
+        """The inverse of `describe`."""
+        parsed = cls.of({name: _from_table(name, table) for name, table in variables.items()})
+        parsed.named = named
+        return parsed
+
+    def _to_scale(self, values: Array) -> Array:
+        return np.log(values, out=values, where=self.is_log[self.numeric])
+
+    def _rows_by_position(self, points: Any) -> Array:
+        width = len(self.names)
+        expected = f"Points must be numbers of shape (n, {width}), one column a variable"
+        try:
+            rows = np.array(points, float)
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{expected}: {error}") from None
+        if rows.ndim < 2 and (width == 1 or rows.size in (0, width)):
+            return rows.reshape(-1, width)
+        if rows.ndim != 2 or rows.shape[1] != width:
+            raise ValueError(f"{expected}; got shape {rows.shape}.")
+        return rows
+
+    def _rows_by_name(self, columns: Any) -> Array:
+        converted = []
+        for name, variable in self.variables.items():
+            if name not in columns:
+                raise ValueError(f"A point lacks {name!r}. Give all of {self.names}.")
+            values = columns[name]
+            try:
+                if isinstance(variable, Choice):
+                    values = [variable.choices.index(value) for value in values]
+                converted.append(np.asarray(values, float))
+            except (TypeError, ValueError):
+                raise ValueError(
+                    f"A point's {name!r} is not a value of {variable}. Correct it."
+                ) from None
+        return np.stack(converted, axis=1)
+
+
+def _check_dimensions(dim: int) -> None:
+    if dim > MAX_DIMENSIONS:
+        raise ValueError(
+            f"The space has {dim:,} dimensions (a choice counts one an option), and the limit "
+            f"is {MAX_DIMENSIONS:,}. Leave some variables out."
+        )
+
+
+def _variable(label: str, given: Any) -> Variable:
+    if isinstance(given, Variable):
+        return given
+    if isinstance(given, str) or not isinstance(given, Sequence | np.ndarray) or len(given) != 2:
+        raise ValueError(
+            f"{label} must be a (low, high) pair, a Real, an Integer or a Choice, not {given!r}. "
+            "Give one for each variable, as in [(0, 1), (-5, 5)]."
+        )
+    try:
+        return Real(given[0], given[1])
+    except ValueError as error:
+        raise ValueError(f"{label}: {error}") from None
+
+
+def _from_table(name: str, table: Any) -> Variable:
+    kinds = {"real": Real, "integer": Integer, "choice": Choice}
+    try:
+        fields = dict(table)
+        kind = kinds[fields.pop("type", "choice" if "choices" in fields else "real")]
+        variable: Variable = kind(**fields)
+    except (KeyError, TypeError):
+        raise ValueError(
+            f"Variable {name!r} must have either choices, or low and high (and optionally "
+            f'log = true and type = "real" or "integer"); it has {table!r}.'
+        ) from None
+    except ValueError as error:
+        raise ValueError(f"Variable {name!r}: {error}") from None
+    return variable

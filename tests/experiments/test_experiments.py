@@ -1,0 +1,136 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import TESTS
+
+from evogo_keras.cli.main import main
+from evogo_keras.experiments import methods, notebook, runner, scales, tables, tasks
+from evogo_keras.experiments.catalogue import EXPERIMENTS, Experiment
+from evogo_keras.experiments.methods import Method, baseline
+from evogo_keras.experiments.records import Store, execute
+from evogo_keras.experiments.results import Results, holm
+from evogo_keras.problems.functions import NumericalFunction
+
+
+def test_every_experiment_at_the_smoke_scale(tmp_path, capsys):
+    line = ["experiment", "all", "--scale", "smoke", "--out", str(tmp_path), "--workers", "2"]
+    code = main(line)
+    assert code == 0, [
+        path.read_text() for path in tmp_path.glob("runs/*") if "failed" in path.read_text()
+    ]
+    for name, experiment in EXPERIMENTS.items():
+        summary = pd.read_csv(tmp_path / name / "summary.csv")
+        assert summary["method"].tolist() == [method.label for method in experiment.methods]
+        assert np.isfinite(summary["median"]).all()
+        page = (tmp_path / name / "tables.md").read_text()
+        assert "not a result" in page
+        assert page.count(".png)") == len(list((tmp_path / name).glob("*.png")))
+
+    record = json.loads(next(tmp_path.glob("runs/ackley-3_evogo*")).read_text())
+    assert record["optimizer_seconds"] > record["evaluation_seconds"] >= 0
+    assert {"versions", "processor", "backend"} <= set(record["environment"])
+    assert record["definition"]["settings"]["train_steps"] == 10
+    capsys.readouterr()
+    main([*line, "--dry-run"])
+    assert capsys.readouterr().out.startswith("0 runs to do")
+
+
+def small_plan(*methods, seeds=6, **fields):
+    experiment = Experiment(
+        "test", "", tasks.off_centre(5)[:1], list(methods), seeds=seeds, **fields
+    )
+    return scales.plan(experiment, "paper")
+
+
+def test_runs_resume_and_a_cluster_gives_the_same_table(tmp_path, dask_client):
+    plan = small_plan(*baseline("cross-entropy", "random", "centre"))
+    here, there = Store(tmp_path / "here"), Store(tmp_path / "there")
+    runner.complete(plan.runs[:4], here)
+    assert len(runner.missing(plan.runs, here)) == 14
+    assert tables.quartiles(Results(plan, here)).iloc[0, 1] == "not run"
+    runner.complete(plan.runs, here, workers=2)
+    runner.complete(plan.runs, there, client=dask_client)
+    table = tables.quartiles(Results(plan, here))
+    pd.testing.assert_frame_equal(table, tables.quartiles(Results(plan, there)))
+    assert table.iloc[0, 1].endswith("− (n = 6)")
+    assert tables.wins(Results(plan, here)).iloc[0].tolist() == ["1 of 1", "1 of 1"]
+
+
+def test_failed_and_capped_runs_show_as_such_and_are_tried_again(tmp_path):
+    plan = small_plan(*baseline("random"), Method("absent", "Absent", "k"), seeds=1, time_cap=1e-9)
+    store = Store(tmp_path)
+    runner.complete(plan.runs, store)
+    capped, failed = tables.quartiles(Results(plan, store)).iloc[0]
+    assert (capped.endswith("(n = 1; 1 capped)"), failed) == (True, "1 failed")
+    assert runner.missing(plan.runs, store) == plan.runs[1:]
+    assert store.lacks(replace(plan.runs[0], time_cap=60))
+
+
+def test_a_long_run_goes_on_from_its_last_batch(tmp_path, monkeypatch):
+    task = replace(tasks.functions(3)[0], budget=400, batch_size=100, noise=0.1)
+    run, store = scales.RunSpec(task, methods.ADAPTIVE, 5, 600), Store(tmp_path)
+    monkeypatch.setattr(methods, "_WORTH_SAVING", 0)
+    unbroken = execute(run, store.unfinished(run))  # leaves what a kill in its last batch would
+    calls, costs = [], NumericalFunction.costs
+    monkeypatch.setattr(NumericalFunction, "costs", lambda *x: calls.append(1) or costs(*x))
+    resumed = execute(run, store.unfinished(run))
+    assert (len(calls), resumed.curve["cost"]) == (1, unbroken.curve["cost"])
+    store.put(run, resumed)
+    assert not store.unfinished(run).exists()
+
+
+def test_packed_runs_are_found_again_and_newer_files_win(tmp_path, capsys):
+    plan, store = small_plan(*baseline("random"), seeds=2), Store(tmp_path / "runs")
+    first, second = plan.runs
+    record = execute(first)
+    store.put(first, record)
+    assert main(["experiment", "--pack", "--out", str(tmp_path)]) == 0
+    assert capsys.readouterr().out.startswith("1 runs are in")
+    assert not list(store.folder.iterdir())
+    store = Store(store.folder)
+    assert (store.get(first), store.get(second)) == (record, None)
+    store.put(first, replace(record, status="capped"))
+    assert store.get(first).status == "capped"
+    store.archive.write_bytes(b"cut short")
+    with pytest.raises(ValueError, match=r"runs.json.xz is damaged"):
+        Store(store.folder).get(second)
+
+
+def test_the_books_results_have_the_default_preset_on_every_published_task():
+    folder = TESTS.parent / "book" / "results"
+    names = ("convergence", "dimensions-1000", "hopper")
+    cells = [row[0] for name in names for row in notebook.recorded(name, folder).results.rows]
+    assert len(cells) == 26
+    for cell in cells:
+        least = 3 if cell.task.problem in ("landing", "walker", "ant", "hopper") else 5
+        spent = [record.last("evaluations") for record in cell.usable]
+        assert spent == [cell.task.budget] * least, cell.task.title
+    assert notebook.coverage(folder)["recorded runs"].all()
+
+
+def test_the_paper_scale_has_the_published_sizes_and_experiments_share_runs():
+    plans = {name: scales.plan(EXPERIMENTS[name], "paper") for name in ("convergence", "ablations")}
+    convergence = plans["convergence"]
+    assert len(convergence.experiment.tasks) == 21
+    assert len(convergence.runs) == 21 * 20 * len(convergence.experiment.methods)
+    assert {(t.budget, t.batch_size) for t in convergence.experiment.tasks} == {
+        (1000, 100),
+        (10_000, 1000),
+    }
+    keys = [{run.key for run in plan.runs if run.method.name == "paper"} for plan in plans.values()]
+    assert keys[1] < keys[0]
+
+
+def test_a_dry_run_of_the_laptop_scale_lists_about_twelve_hours_on_two_cores(tmp_path, capsys):
+    assert main(["experiment", "all", "--dry-run", "--out", str(tmp_path)]) == 0
+    *runs, total = capsys.readouterr().out.splitlines()
+    assert total.startswith(f"{len(runs):,} runs to do")
+    assert float(total.split("at ")[1].split(" h")[0]) / 2 == pytest.approx(12, rel=0.2)
+    assert not list(tmp_path.iterdir())
+
+
+def test_holm():
+    np.testing.assert_allclose(holm(np.array([0.04, 0.01, 0.03, 0.6])), [0.09, 0.04, 0.09, 0.6])

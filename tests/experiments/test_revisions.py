@@ -1,0 +1,39 @@
+"""A record's key has its method's revision, so a preset must not change without its revision."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import PAPER, TESTS, bowl
+
+import evogo_keras as eg
+from evogo_keras.experiments import methods, scales, tasks
+
+CASES = {"adaptive": (100, {}), "paper": (30, PAPER)}
+
+
+def seeded_output(name):
+    """Each batch's mean and spread, which another machine's rounding hardly moves."""
+    size, settings = CASES[name]
+    result = eg.minimize(
+        lambda x: bowl(x) + 20 * np.sin(2 * x[0]), [(-5, 5)] * 3, 3 * size, size, **settings
+    )
+    batches = result.history.x.reshape(3, size, 3)[1:]
+    return np.r_[batches.mean(axis=1), batches.std(axis=1)].ravel().round(4).tolist()
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_changed_output_needs_a_new_revision(name):
+    pinned = json.loads((TESTS / "data" / "revisions.json").read_text())
+    key, found = f"{name} {methods.REVISIONS.get(name, 1)}", seeded_output(name)
+    advice = f"Raise methods.REVISIONS[{name!r}], and pin this under the new number: {found}"
+    assert pinned.get(key) == pytest.approx(found, abs=0.01), advice
+
+
+def test_a_new_revision_retires_the_methods_records_and_no_others(monkeypatch):
+    run = scales.RunSpec(tasks.functions(5)[0], methods.PAPER, 5, 60)
+    runs = [run, replace(run, method=methods.ABLATIONS[0]), replace(run, method=methods.ADAPTIVE)]
+    before = [run.key for run in runs]
+    monkeypatch.setitem(methods.REVISIONS, "paper", 99)
+    assert [run.key == key for run, key in zip(runs, before, strict=True)] == [False, False, True]
