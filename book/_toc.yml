@@ -14,11 +14,13 @@ parts:
       - file: method/factorised-loss
       - file: method/choices
       - file: method/adaptive
+      - file: method/pool
   - caption: How to
     chapters:
       - file: how-to/keras
       - file: how-to/kernel
       - file: how-to/variables
+      - file: how-to/constraints
       - file: how-to/spreadsheet
       - file: how-to/simulator
       - file: how-to/parallel
@@ -45,6 +47,11 @@ parts:
       - file: experiments/bbob
       - file: experiments/noise
       - file: experiments/adaptive-ablation
+      - file: experiments/small-batches
+      - file: experiments/batch-size
+      - file: experiments/constraints
+      - file: experiments/objectives
+      - file: experiments/pool-ablation
   - caption: Reference
     chapters:
       - file: reference/api

@@ -8,7 +8,7 @@ from evogo_keras.config import VARIANTS, AdaptiveConfig, PaperConfig
 from evogo_keras.errors import CheckpointError, EvaluationError, EvoGOWarning, SpaceExhausted
 from evogo_keras.minimize import minimize, scipy_method
 from evogo_keras.optimizer import EvoGO
-from evogo_keras.space.variables import Choice, Integer, Real
+from evogo_keras.space.variables import Choice, Integer, Levels, Real
 
 if TYPE_CHECKING:
     from evogo_keras import models, plots, problems
@@ -24,6 +24,7 @@ __all__ = [
     "EvoGO",
     "EvoGOWarning",
     "Integer",
+    "Levels",
     "PaperConfig",
     "Real",
     "SpaceExhausted",

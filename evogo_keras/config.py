@@ -133,6 +133,9 @@ class AdaptiveConfig(Config):
         full_matrix_limit: Up to this dimension γ rotates and stretches; above, it scales each axis.
         warps: Fit the GP to several transforms of the values, and keep the best.
         elite_parents: Make a share of each batch from the best points so far.
+        pool: What the GPs choose from, besides neighbours of the best points: "generated" by γ,
+            "descended" without its network, or those "neighbours" alone. With "none" they do not
+            choose, and every batch is the population's.
     """
 
     preset: ClassVar[str] = "adaptive"
@@ -149,6 +152,14 @@ class AdaptiveConfig(Config):
     full_matrix_limit: int = _count(60, 0)
     warps: bool = True
     elite_parents: bool = True
+    pool: str = _part("generated", "generated", "descended", "neighbours", "none")
+
+    @property
+    def chooses(self) -> bool:
+        """Whether there is a pool. Its GPs and its γ are fixed, so the user's own go without."""
+        is_own = callable(self.generator) or self.generator == CUSTOM or self.kernel is not None
+        is_usual = self.surrogate == "gp" and self.criterion == "mean"
+        return self.pool != "none" and is_usual and not is_own
 
 
 PRESETS: dict[str, type[Config]] = {"adaptive": AdaptiveConfig, "paper": PaperConfig}

@@ -19,11 +19,14 @@ from evogo_keras.evaluation.objective import Objective, Outcome
 from evogo_keras.optimizer import EvoGO
 from evogo_keras.run.checkpoint import PathLike
 from evogo_keras.space import Array, Space, limits
+from evogo_keras.space.goals import Goals
+from evogo_keras.space.region import Region
 
 if TYPE_CHECKING:
     from evogo_keras.run.result import Result
 
 _BATCHES = 10
+_GOALS = ("maximize", "objectives", "outcome_constraints", "reference")
 _DEFAULT_POPULATIONS = (10, 10_000)
 _LEAST_NAN_ONLY = 20  # so many points without a finite value end a run, even if none raised
 
@@ -50,7 +53,8 @@ def minimize(
     """Minimize `fun` within `bounds`. Ctrl-C ends the run, and returns what has finished.
 
     Args:
-        fun: Maps a point to a number. A point is an array, or a dict if `bounds` is one.
+        fun: Maps a point to a number, or with `objectives` to a dict of outcomes. A point is an
+            array, or a dict if `bounds` is one.
         bounds: (low, high) pairs, a `scipy.optimize.Bounds`, or a dict of named variables.
         budget: The most evaluations, counting the first batch and those that a checkpoint's run
             has asked for before.
@@ -66,9 +70,10 @@ def minimize(
             raising `StopIteration`.
         progress: Show a progress bar. None shows it in a terminal or a notebook.
         timeout: The seconds after which a call of `fun` is killed and counts as failed.
-        target: Stop after the batch that reaches this value.
+        target: Stop after the batch that reaches this value at a feasible point.
         time_limit: Start no evaluation after this many seconds.
-        **options: `maximize`, `x0` and any setting of the preset, as for `EvoGO`.
+        **options: `maximize`, `x0`, `constraints`, `objectives`, `outcome_constraints`,
+            `reference` and any setting of the preset, as for `EvoGO`.
 
     Raises:
         EvaluationError: The whole first batch failed.
@@ -85,7 +90,11 @@ def minimize(
     if population_size is None and not (checkpoint and os.path.exists(checkpoint)):
         population_size = default_population(budget)
 
-    objective = Objective(fun, vectorized)
+    goals = Goals.of(**{name: options[name] for name in _GOALS if name in options})
+    if target is not None and len(goals.signs) > 1:
+        raise ValueError("target is for one objective. With several, stop the run by a callback.")
+
+    objective = Objective(fun, vectorized, goals)
     with (
         Evaluator(objective, workers, executor, timeout, group=not checkpoint) as evaluator,
         EvoGO(space, population_size, seed, preset, checkpoint=checkpoint, **options) as optimizer,
@@ -115,8 +124,7 @@ class _Loop:
         self.budget, self.target, self.callback = budget, target, callback
         self.deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
         self.first_failure: Outcome | None = None
-        best = optimizer.result().fun
-        self.progress = Progress(budget, self.run.spent, best, self.run.maximize, progress)
+        self.progress = Progress(budget, self.run, progress)
 
     def finish(self) -> "Result":
         from evogo_keras.run.result import result_of
@@ -156,9 +164,10 @@ class _Loop:
         archive, failed_before = self.run.archive, self.first_failure
 
         def record(part: slice, outcome: Outcome) -> None:
-            archive.finish(ids[part], np.array(outcome.values), [outcome.reason] * len(ids[part]))
+            reasons = [outcome.reason] * len(ids[part])
+            archive.finish(ids[part], np.array(outcome.values), reasons, outcome.measured)
             self.optimizer.sync()
-            self.progress.advance(outcome.values)
+            self.progress.advance(len(outcome.values))
             if outcome.reason:
                 self.first_failure = self.first_failure or outcome
 
@@ -166,6 +175,7 @@ class _Loop:
         self.progress.refresh()
         failure, count = self.first_failure, len(archive.arrivals)
         has_value = np.isfinite(archive.entries["value"]).any()
+        has_value = has_value or not self.run.standing(archive.finished_ids()).failed.all()
         if not has_value and not self._is_late() and (failure or count >= _LEAST_NAN_ONLY):
             cause = (failure.traceback or failure.reason) if failure else "No value was finite."
             raise EvaluationError(
@@ -186,8 +196,8 @@ class _Loop:
     def _has_reached_target(self) -> bool:
         if self.target is None:
             return False
-        costs = self.run.sign * self.run.archive.entries["value"]
-        return bool(np.any(np.isfinite(costs) & (costs <= self.run.sign * self.target)))
+        standing = self.run.standing(self.run.archive.finished_ids())
+        return bool(np.any(standing.costs[standing.front] <= self.run.sign * self.target))
 
     def _callback_stops(self) -> bool:
         try:
@@ -213,8 +223,6 @@ def scipy_method(
     """
     if bounds is None:
         raise ValueError("EvoGO searches a box. Pass bounds=[(low, high), ...].")
-    if constraints:
-        raise ValueError("EvoGO takes no constraints. Return NaN or a penalty where they fail.")
     if hasattr(bounds, "lb"):  # SciPy lets one pair of ends stand for all variables
         bounds = np.stack(np.broadcast_arrays(bounds.lb, bounds.ub, x0)[:2], axis=-1)
     for unused in ("jac", "hess", "hessp", "tol"):
@@ -231,4 +239,8 @@ def scipy_method(
             return callback(intermediate_result=result)
         return callback(result.x) if callback else None
 
+    if constraints:  # SciPy's users often start outside them
+        region = Region.of(Space.of(bounds), constraints)
+        x0 = region.repaired(region.space.to_rows(x0), np.random.default_rng(0))
+        x0, options["constraints"] = x0[region.allows(x0)], constraints
     return minimize(lambda x: fun(x, *args), bounds, x0=x0, callback=report, **options)

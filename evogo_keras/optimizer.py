@@ -1,6 +1,7 @@
 """The ask-and-tell interface."""
 
 import secrets
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -11,12 +12,17 @@ from evogo_keras.errors import SpaceExhausted
 from evogo_keras.run import Run
 from evogo_keras.run import checkpoint as saved
 from evogo_keras.run.checkpoint import PathLike
+from evogo_keras.run.checks import check_region_is_whole, check_run, same_region
 from evogo_keras.runtime import backend
 from evogo_keras.space import Array, Points, Space, limits
+from evogo_keras.space.goals import Goals
+from evogo_keras.space.measurements import measurements
+from evogo_keras.space.region import Region
 
 if TYPE_CHECKING:
-    from evogo_keras.models import CompositeModel
+    from evogo_keras.models import CompositeModel, ParetoSet
     from evogo_keras.run.result import Result
+    from evogo_keras.search.advice import Prediction, Recommendation
     from evogo_keras.search.proposer import Proposer
 
 
@@ -32,6 +38,11 @@ class EvoGO:
         x0: A point, or several, for the first batch to begin with.
         checkpoint: A file that every `ask` and `tell` is written to. If it exists, its run goes
             on. It stays locked until `close`, or the end of a `with` block.
+        constraints: On the inputs: texts such as "a + b <= 1", or SciPy's constraint objects.
+        objectives: "min" or "max" for each of one to six names. Outcomes are then told by name.
+        outcome_constraints: Texts that bound a measured outcome, such as "impurity <= 0.5".
+        reference: For several objectives, the worst value of interest of each. By default it is
+            a little beyond the front.
         **settings: Any setting of the preset, such as `train_steps=1500`.
     """
 
@@ -45,18 +56,23 @@ class EvoGO:
         maximize: bool = False,
         x0: Any = None,
         checkpoint: PathLike | None = None,
+        constraints: Any = None,
+        objectives: Mapping[str, str] | None = None,
+        outcome_constraints: str | Sequence[str] | None = None,
+        reference: Mapping[str, float] | None = None,
         **settings: Any,
     ) -> None:
         backend.check()
         space, config = Space.of(bounds), configure(preset, **settings)
         self.run = Run(
-            space,
+            Region.of(space, constraints),
             config,
             100 if population_size is None else population_size,
             secrets.randbits(63) if seed is None else seed,
-            bool(maximize),
+            Goals.of(bool(maximize), objectives, outcome_constraints, reference),
             space.to_rows([] if x0 is None else x0),
         )
+        check_run(self.run)
         self._checkpoint: saved.Checkpoint | None = None
         if checkpoint is not None:
             given = {"population_size": population_size, "seed": seed}
@@ -86,10 +102,35 @@ class EvoGO:
         return self.run.space.to_points(self.run.archive.rows[ids])
 
     def tell(self, x: Any, y: Any) -> None:
-        """Record the values `y` of any points `x`, asked for or not. NaN or None is a failure."""
-        rows = self.run.space.to_rows(x)
-        self.run.tell(rows, _values(y, len(rows)))
+        """Record the values `y` of any points `x`, asked for or not. NaN or None is a failure.
+
+        With `objectives`, `y` has a dict of outcomes for each point, or is a DataFrame.
+        """
+        rows, goals = self.run.space.to_rows(x), self.run.goals
+        if goals.named:
+            measured = measurements(y, len(rows), goals)
+            self.run.tell(rows, np.array([m[goals.names[0]] for m in measured]), measured=measured)
+        else:
+            self.run.tell(rows, _values(y, len(rows)))
         self.sync()
+
+    def predict(self, x: Any) -> "Prediction":
+        """The mean and the standard deviation of a measurement at each of the points `x`.
+
+        Both are arrays, or with `objectives`, dicts with an array for each outcome.
+        """
+        from evogo_keras.search import advice
+
+        return advice.predict(self._search.pool, self.run.space.to_rows(x))
+
+    def recommend(self, preference: Mapping[str, float] | None = None) -> "Recommendation":
+        """The best point by the model, which noise does not fool, with a 90 % interval.
+
+        With several objectives, `preference` weighs each; by default all count alike.
+        """
+        from evogo_keras.search import advice
+
+        return advice.recommend(self._search.pool, preference)
 
     def pending(self) -> Points:
         """The points that have been asked for and have no value yet."""
@@ -102,8 +143,15 @@ class EvoGO:
         return result_of(self.run)
 
     @property
-    def model(self) -> "CompositeModel":
-        """A copy of the Keras model behind the latest batch, or else one trained on the values."""
+    def model(self) -> "CompositeModel | ParetoSet":
+        """A copy of the population's Keras model: the latest, or else one trained on the values.
+
+        With several objectives or any constraint, it is a `ParetoSet`.
+        """
+        if not self.run.is_plain:
+            from evogo_keras.search import advice
+
+            return advice.pareto_set(self._search.pool)
         if self._search.latest() is None:
             raise RuntimeError("There is no model yet. Tell a first batch's values.")
         return self._search.preset.trainer.export(self.run.space)
@@ -117,10 +165,12 @@ class EvoGO:
 
     @classmethod
     def load(cls, path: PathLike, **parts: Any) -> Self:
-        """Read a saved run. A generator, kernel or surrogate of your own is given again."""
+        """Read a saved run. Functions of your own are given again, by their arguments' names."""
         backend.check()
         optimizer = cls.__new__(cls)
         optimizer.run, optimizer._checkpoint = saved.read(path), None
+        if "constraints" in parts:
+            optimizer.run.region = same_region(optimizer.run.region, parts.pop("constraints"))
         optimizer.run.config = configure(optimizer.run.config, **parts)
         return optimizer
 
@@ -132,7 +182,7 @@ class EvoGO:
     def close(self) -> None:
         """Release the checkpoint, and the compiled model for the next run to use."""
         if search := vars(self).pop("_search", None):
-            search.preset.release()
+            search.release()
         if self._checkpoint:
             self._checkpoint.close()
             self._checkpoint = None
@@ -153,6 +203,7 @@ class EvoGO:
                     f"This run has a {name} of its own, which a file does not hold. "
                     f"Give it again: EvoGO.load(path, {name}=...)."
                 )
+        check_region_is_whole(self.run.region)
         return proposer_of(self.run)
 
 
@@ -160,7 +211,10 @@ def _values(y: Any, count: int) -> Array:
     try:
         values = np.array(y, float)
     except (TypeError, ValueError) as error:
-        raise ValueError(f"The values must be numbers, with NaN for a failure: {error}") from None
+        raise ValueError(
+            f"The values must be numbers, with NaN for a failure ({error}). For outcomes by "
+            'name, start the run with objectives={"name": "min"}.'
+        ) from None
     if values.size != count or sum(length > 1 for length in values.shape) > 1:
         raise ValueError(
             f"Got {count} points, and values of shape {values.shape}. "

@@ -10,6 +10,12 @@ EXAMPLES = sorted((TESTS.parent / "examples").glob("*.py"))
 CLAIMS = {
     "first_optimization": lambda found: found.result.fun < 1e-3,
     "ask_and_tell": lambda found: found.result.fun > 91 and found.result.nfev == 144,
+    "pareto_set": lambda found: (
+        found.result.history.feasible[-10:].mean() > 0.5
+        and found.promised["mass"][0] < 0.7 * found.promised["mass"][-1]
+        and found.promised["sag"][-1] < 0.5 * found.promised["sag"][0]
+        and max(found.promised["stress"]) < 1.02 * 160
+    ),
     "keras_models": lambda found: found.after < 0.75 * found.before,
     "tune_classifier": lambda found: found.held_out > 0.95,
     "gymnasium_policy": lambda found: found.total == -found.result.fun == 500,

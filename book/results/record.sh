@@ -8,13 +8,14 @@ variants="real-eval ablations architectures reconstruction-weight split-factor w
 
 record dynamics --methods paper
 for seeds in 1 3 10; do
-    record convergence --methods paper --tasks $(functions 5 10 20) --seeds $seeds
+    record convergence --methods paper --tasks $(functions 10 5 20) --seeds $seeds
     record augmentation --methods no-augmentation vae-100 vae-1000 --seeds $seeds
-    record off-centre --methods paper --tasks $(functions 10) --seeds $seeds
     if [ $seeds = 1 ]; then
+        record $variants --seeds 1
+        record schedule --methods train_steps=500
         record convergence --methods paper --tasks $(functions 200) --seeds 1
-        record real-eval ablations --seeds 1
     fi
+    record off-centre --methods paper --tasks $(functions 10) --seeds $seeds
 done
 record convergence --methods paper
 record schedule

@@ -3,9 +3,9 @@
 import contextlib
 import importlib
 
-from evogo_keras.baselines.trial import Method, Trial, TrialOver
+from evogo_keras.baselines.trial import CampaignTrial, Method, Trial, TrialOver
 
-__all__ = ["NAMES", "Method", "Trial", "get", "run"]
+__all__ = ["NAMES", "CampaignTrial", "Method", "Trial", "get", "run"]
 
 # Imported on demand: most of these need an extra, or TensorFlow.
 _SOURCES = {
@@ -29,6 +29,13 @@ _SOURCES = {
     "sade-ss": "rbf_assisted.sade_ss",
     "sa-lseo-le": "rbf_assisted.sa_lseo_le",
     "ppo": "ppo.ppo",
+    # These take a `CampaignTrial`.
+    "random-rows": "peers.random_rows",
+    "optuna-tpe": "peers.tpe",
+    "optuna-gp": "peers.optuna_gp",
+    "botorch": "peers.botorch",
+    "pymoo": "peers.pymoo",
+    "scbo-constrained": "trust_regions.scbo_constrained",
 }
 NAMES = tuple(_SOURCES)
 

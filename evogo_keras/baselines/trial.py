@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from evogo_keras.problems import Problem
+from evogo_keras.problems.campaigns import Campaign
 from evogo_keras.space import Array
 from evogo_keras.space.sampling import latin_hypercube
 
@@ -120,4 +121,37 @@ class Trial:
         return np.array(self.costs)[np.maximum.accumulate(is_record * np.arange(len(seen)))]
 
 
-Method = Callable[[Trial], None]
+@dataclass
+class CampaignTrial(Trial):
+    """A trial of a `Campaign`. Each of its costs is the regret after that evaluation's batch."""
+
+    problem: Campaign
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.rows = np.empty((0, self.dim))
+        self.outcomes = np.empty((0, self.problem.objectives + self.problem.constraints))
+
+    def measure(self, rows: Array) -> Array:
+        """Evaluate a batch of the problem's rows."""
+        start, rows = time.perf_counter(), rows[: self.left]
+        outcomes = self.problem.measure(rows)
+        self.rows, self.outcomes = (
+            np.vstack([self.rows, rows]),
+            np.vstack([self.outcomes, outcomes]),
+        )
+        regret = self.problem.regret(self.outcomes)
+        self.evaluation_seconds += time.perf_counter() - start
+        self.record(np.full(len(rows), regret))
+        return outcomes
+
+    def check_time(self) -> None:
+        """End the trial once the batches left, if as slow as this one, would pass the time cap."""
+        if self.batch_times:
+            batches_left = math.ceil(self.left / self.batch_size)
+            spent = self.batch_times[-1]
+            if spent + batches_left * (self.seconds - spent) > self.time_cap:
+                raise TrialOver
+
+
+Method = Callable[[Any], None]

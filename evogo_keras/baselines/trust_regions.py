@@ -1,4 +1,4 @@
-"""TuRBO-1 (Eriksson et al. 2019) and SCBO without constraints (Eriksson and Poloczek 2021)."""
+"""TuRBO-1 (Eriksson et al. 2019) and SCBO (Eriksson and Poloczek 2021)."""
 
 import math
 import warnings
@@ -9,9 +9,10 @@ from scipy import linalg
 from scipy.stats import qmc
 
 from evogo_keras.baselines.gp import RefittedGP
-from evogo_keras.baselines.trial import Trial
+from evogo_keras.baselines.trial import CampaignTrial, Trial
 from evogo_keras.run.costs import Warp, rank_scores, standardized
 from evogo_keras.space import Array
+from evogo_keras.space.sampling import latin_hypercube
 
 _PAPERS_BATCH = 100
 _FIRST_LENGTH, _LONGEST, _SHORTEST = 0.8, 1.6, 2.0**-7
@@ -56,6 +57,46 @@ def scbo(trial: Trial) -> None:
     _search(trial, min(_PAPERS_BATCH, trial.batch_size), candidates, rank_scores, False)
 
 
+def scbo_constrained(trial: CampaignTrial) -> None:
+    """With a GP for each constraint, on its bilog. A point that is feasible beats any other."""
+    size, candidates = trial.batch_size, int(np.clip(200 * trial.dim, 2000, 5000))
+    gp = RefittedGP(trial.dim)
+    while True:
+        start = len(trial.rows)
+        trial.measure(latin_hypercube(size, trial.dim, trial.rng))
+        region = TrustRegion(math.ceil(max(4, trial.dim) / size))
+        while region.length >= _SHORTEST:
+            points, (costs, *limited) = trial.rows[start:], trial.outcomes[start:].T
+            best, before = _best_feasible(costs, np.array(limited))
+            pool = _candidates(
+                points[best], np.full(trial.dim, region.length), candidates, trial.rng
+            )
+            gp.fit(points, rank_scores(costs))
+            draws = [_draws(gp, pool, size, trial.rng)]
+            for values in limited:
+                trial.check_time()
+                bilog = np.sign(values) * np.log1p(np.abs(values))
+                gp.fit(points, standardized(bilog))
+                draws.append(bilog.mean() + bilog.std() * _draws(gp, pool, size, trial.rng))
+            chosen: list[int] = []
+            for draw in np.stack(draws, axis=1):
+                draw[:, chosen] = np.inf
+                chosen.append(_best_feasible(draw[0], draw[1:])[0])
+            costs, *limited = trial.measure(pool[chosen]).T
+            after = _best_feasible(costs, np.array(limited))[1]
+            # Until a point is feasible, progress is in the violation.
+            region.update(
+                *((after[0], before[0]) if before[0] or after[0] else (after[1], before[1]))
+            )
+
+
+def _best_feasible(costs: Array, limited: Array) -> tuple[int, tuple[float, float]]:
+    """The point of least total violation and then of least cost, and those two."""
+    violations = np.maximum(limited, 0).sum(axis=0)
+    best = int(np.lexsort([costs, violations])[0])
+    return best, (violations[best], costs[best])
+
+
 def _search(trial: Trial, size: int, candidates: int, warp: Warp, scaled_sides: bool) -> None:
     gp = RefittedGP(trial.dim)
     while True:
@@ -84,13 +125,16 @@ def _candidates(centre: Array, sides: Array, count: int, rng: np.random.Generato
     return np.where(is_perturbed, low + (high - low) * sobol, centre)
 
 
-def _thompson_choices(gp: RefittedGP, pool: Array, count: int, rng: np.random.Generator) -> Array:
-    """The minimum of each of `count` joint draws, with no candidate taken twice."""
+def _draws(gp: RefittedGP, pool: Array, count: int, rng: np.random.Generator) -> Array:
     mean, covariance = gp.predict(pool, full_cov=True)
     covariance[np.diag_indices(len(pool))] += 1e-6
-    draws = mean + rng.standard_normal((count, len(pool))) @ linalg.cholesky(covariance)
+    return np.asarray(mean + rng.standard_normal((count, len(pool))) @ linalg.cholesky(covariance))
+
+
+def _thompson_choices(gp: RefittedGP, pool: Array, count: int, rng: np.random.Generator) -> Array:
+    """The minimum of each of `count` joint draws, with no candidate taken twice."""
     chosen: list[int] = []
-    for draw in draws:
+    for draw in _draws(gp, pool, count, rng):
         draw[chosen] = np.inf
         chosen.append(int(draw.argmin()))
     return np.array(chosen)

@@ -1,6 +1,7 @@
 """`evogo experiment`: the paper's experiments."""
 
 import argparse
+import os
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,7 @@ def add_commands(commands: Any) -> None:
     parser.add_argument(
         "--pack", action="store_true", help="only move the stored runs into one file"
     )
+    parser.add_argument("--tables", type=Path, metavar="DIR", help="the folder of the lab tables")
     options.add_parallelism(parser)
     options.add_backend(parser)
 
@@ -37,7 +39,10 @@ def handle(arguments: argparse.Namespace) -> int:
     from evogo_keras.experiments.records import Store
     from evogo_keras.experiments.results import Results
     from evogo_keras.experiments.tables import duration
+    from evogo_keras.problems.campaigns import TABLES_VARIABLE
 
+    if arguments.tables:  # worker processes inherit it
+        os.environ[TABLES_VARIABLE] = str(arguments.tables.resolve())
     store = Store(arguments.out / "runs")
     if arguments.pack:
         print(f"{store.pack():,} runs are in {store.archive}.")

@@ -6,10 +6,11 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from evogo_keras.cli import options
+from evogo_keras.cli import options, summary
 from evogo_keras.optimizer import EvoGO
 from evogo_keras.run import checkpoint
 from evogo_keras.space import Space
+from evogo_keras.space.goals import Goals
 from evogo_keras.tables import writing
 from evogo_keras.tables.results import tell_table
 
@@ -52,15 +53,17 @@ def ask(arguments: argparse.Namespace) -> int:
     with EvoGO(**definition, checkpoint=arguments.run) as optimizer:
         archive, first = optimizer.run.archive, len(optimizer.run.archive)
         if not arguments.pending:
+            if archive.arrivals:
+                print(f"Learning from {len(archive.arrivals):,} results...", file=sys.stderr)
             optimizer.ask(arguments.n)
     ids = archive.pending_ids()
     ids = ids if arguments.pending else ids[ids >= first]
     if output:
-        writing.write_file(output, optimizer.run.space, ids, archive.rows[ids])
+        writing.write_file(output, optimizer.run, ids)
     else:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8")
-        writing.write_csv(sys.stdout, optimizer.run.space, ids, archive.rows[ids])
+        writing.write_csv(sys.stdout, optimizer.run, ids)
     return 0
 
 
@@ -76,8 +79,12 @@ def tell(arguments: argparse.Namespace) -> int:
         f"Recorded {told.recorded:,} values, {told.failed:,} of them failures. "
         f"{told.known:,} rows were known already, and {told.empty:,} have no value yet."
     )
-    if (result := optimizer.result()).x is not None:
-        print(f"Best of {result.nfev:,}: {result.fun:.8g} at {result.x}")
+    result = optimizer.result()
+    if "hypervolume" in result and result.success:
+        print(summary.front(result))
+    elif result.x is not None:
+        best = "Best" if result.success else "Nothing is feasible yet. Nearest"
+        print(f"{best} of {result.nfev:,}: {summary.values(result)} at {result.x}")
     return 0
 
 
@@ -99,5 +106,6 @@ def _definition(arguments: argparse.Namespace) -> dict[str, Any]:
     definition = options.run_definition(arguments, arguments.run)
     if "bounds" not in definition:
         raise ValueError(f"There is no run at {arguments.run}. Start one with --space space.toml.")
-    writing.check_names(Space.of(definition["bounds"]))
+    goals = Goals.of(False, definition.get("objectives"), definition.get("outcome_constraints"))
+    writing.check_names(Space.of(definition["bounds"]), goals.names)
     return definition

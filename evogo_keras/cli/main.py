@@ -21,7 +21,7 @@ _EXIT_CODES = {
 }
 _EPILOG = """exit codes:
   0    done
-  1    no evaluation succeeded, or a run of an experiment failed
+  1    no evaluation succeeded or was feasible, or a run of an experiment failed
   2    bad arguments, or an input file that cannot be read
   3    the saved run cannot be read or written
   4    ask: the space is used up

@@ -3,21 +3,21 @@
 import argparse
 import ast
 import contextlib
-import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from evogo_keras.cli.space_file import read_space
 from evogo_keras.config import PRESETS
 from evogo_keras.errors import import_extra
 from evogo_keras.run import checkpoint
 from evogo_keras.runtime import backend
-from evogo_keras.space import Space
+from evogo_keras.space.constraints import FUNCTION
 
 
 def add_run_definition(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("what defines a run (a saved run remembers these)")
-    group.add_argument("--space", type=Path, metavar="FILE", help="the variables, as TOML")
+    group.add_argument("--space", type=Path, metavar="FILE", help="variables and goals, as TOML")
     group.add_argument("--population-size", type=int, metavar="N", help="the size of a batch")
     group.add_argument("--seed", type=int, help="default: 0")
     group.add_argument("--preset", choices=list(PRESETS), help="default: adaptive")
@@ -55,33 +55,23 @@ def run_definition(arguments: argparse.Namespace, path: Path | None) -> dict[str
             "preset": stored.config,
             "maximize": stored.maximize,
             "x0": stored.space.to_points(stored.x0),
+            "constraints": stored.region.described,
+            **stored.goals.describe(),
         }
+        if FUNCTION in stored.region.described:
+            raise ValueError(f"{path} has a constraint that is a function. Go on from Python.")
         if arguments.preset == stored.config.preset:
             arguments.preset = None
     given = {
-        "bounds": arguments.space and read_space(arguments.space),
+        **(read_space(arguments.space) if arguments.space else {}),
         "seed": arguments.seed,
         "population_size": arguments.population_size,
         "preset": arguments.preset,
         "maximize": arguments.maximize or None,
     }
-    if "bounds" in definition and given["bounds"] and given["bounds"].names != stored.space.names:
-        del definition["x0"]  # so that the error is about the space
+    if "bounds" in definition and arguments.space and given["bounds"].names != stored.space.names:
+        del definition["x0"], definition["constraints"]  # so that the error is about the space
     return definition | {k: v for k, v in given.items() if v is not None} | dict(arguments.set)
-
-
-def read_space(path: Path) -> Space:
-    content = path.read_bytes()
-    try:
-        is_wide = content[:2] in (b"\xff\xfe", b"\xfe\xff")  # as PowerShell's > writes
-        tables = tomllib.loads(content.decode("utf-16" if is_wide else "utf-8-sig"))
-        if not tables:
-            raise ValueError("There are no variables. Add a table for each.")
-        return Space.from_tables(tables)
-    except UnicodeError:
-        raise ValueError(f"{path} is not UTF-8, which TOML asks for. Save it as UTF-8.") from None
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
 
 
 @contextlib.contextmanager

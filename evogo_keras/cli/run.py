@@ -4,8 +4,6 @@ import argparse
 import contextlib
 import functools
 import importlib
-import json
-import math
 import os
 import signal
 import sys
@@ -14,14 +12,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from evogo_keras import problems
-from evogo_keras.cli import options
+from evogo_keras.cli import options, summary
 from evogo_keras.errors import CheckpointError
 from evogo_keras.evaluation.command import Command
 from evogo_keras.minimize import minimize
 from evogo_keras.space import Space
+from evogo_keras.space.goals import Goals
 
 INTERRUPTED = 130
 
@@ -33,7 +30,7 @@ def add_commands(commands: Any) -> None:
     objective.add_argument(
         "function", nargs="?", metavar="MODULE:FUNCTION", help="gets a dict of the variables"
     )
-    objective.add_argument("--command", help='as in "./simulate {rate}"; it prints the value last')
+    objective.add_argument("--command", help='as in "./simulate {rate}"; it prints the result')
     objective.add_argument("--problem", metavar="NAME", help=", ".join(problems.NAMES))
     parser.add_argument("--dim", type=int, help="of a numerical problem; default: 10")
     options.add_assignments(parser, "--option", "of the problem, such as spread=0.4")
@@ -100,7 +97,9 @@ def _objective(arguments: argparse.Namespace, call: dict[str, Any]) -> dict[str,
     if "bounds" not in call:
         raise ValueError("The variables are missing. Give them with --space space.toml.")
     if arguments.command is not None:
-        return {"fun": Command(arguments.command, Space.of(call["bounds"]).names)}
+        goals = Goals.of(False, call.get("objectives"), call.get("outcome_constraints"))
+        outcomes = goals.names if goals.named else ()
+        return {"fun": Command(arguments.command, Space.of(call["bounds"]).names, outcomes)}
     return {"fun": _imported(arguments.function)}
 
 
@@ -139,18 +138,4 @@ def _stdout_to_stderr(wanted: bool) -> Iterator[None]:
 
 
 def _show(result: Any, as_json: bool, is_reward: bool) -> None:
-    failed = int(result.history.failed.sum())
-    if as_json:
-        fields = {name: value for name, value in result.items() if name != "history"}
-        fields |= {"fun": result.fun if math.isfinite(result.fun) else None, "failed": failed}
-        print(json.dumps(fields, default=np.ndarray.tolist))
-        return
-    print(f"{result.message} {result.nfev:,} evaluations in {result.nit} batches, {failed} failed.")
-    if result.x is None:
-        return
-    print(f"best value: {result.fun:.8g}" + (f" (reward {-result.fun:.8g})" if is_reward else ""))
-    print("best point:")
-    if isinstance(result.x, dict):
-        print("\n".join(f"  {name} = {value!r}" for name, value in result.x.items()))
-    else:
-        print(np.array2string(result.x, 100, separator=", ", threshold=sys.maxsize))
+    print(summary.as_json(result) if as_json else summary.as_text(result, is_reward))

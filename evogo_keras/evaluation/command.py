@@ -4,8 +4,10 @@ import re
 import shlex
 import shutil
 import subprocess
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
+
+from evogo_keras.evaluation import printed
 
 _PLACEHOLDER = re.compile(r"\{\{|\}\}|\{([^{}]*)\}")
 _SHOWN_CHARACTERS = 1000
@@ -16,10 +18,12 @@ class Command:
 
     The template is split into arguments first, and then each `{name}` in them is replaced, so a
     value is never split or interpreted. `{{` and `}}` stand for braces. A template that names no
-    variable gets all of them as further arguments, in order.
+    variable gets all of them as further arguments, in order. With `outcomes`, the program prints
+    a JSON object last, or `name=value` pairs anywhere.
     """
 
-    def __init__(self, template: str, names: Collection[str]) -> None:
+    def __init__(self, template: str, names: Collection[str], outcomes: Sequence[str] = ()) -> None:
+        self.outcomes = outcomes
         try:
             self.arguments = shlex.split(template)
         except ValueError as error:
@@ -40,7 +44,7 @@ class Command:
                 )
         self._appended = [] if used else list(names)
 
-    def __call__(self, point: Mapping[str, Any]) -> float:
+    def __call__(self, point: Mapping[str, Any]) -> Any:
         def filled(match: re.Match[str]) -> str:
             return match[0][0] if match[1] is None else str(point[match[1]])
 
@@ -54,12 +58,12 @@ class Command:
                 f"{shlex.join(arguments)} ended with code {done.returncode}: "
                 f"{done.stderr.strip()[-_SHOWN_CHARACTERS:]}"
             )
-        try:
-            # Fortran writes its exponents with a D.
-            last = done.stdout.split()[-1].rpartition("=")[2]
-            return float(re.sub(r"(?<=[\d.])[dD](?=[-+]?\d)", "e", last))
-        except (IndexError, ValueError):
-            raise RuntimeError(
-                f"{shlex.join(arguments)} must print a number last, and its output ends with "
-                f"{done.stdout[-100:]!r}."
-            ) from None
+        if found := printed.outcomes(done.stdout, self.outcomes):
+            return found
+        if len(self.outcomes) <= 1 and (value := printed.last_number(done.stdout)) is not None:
+            return value
+        wanted = f"{', '.join(self.outcomes)} as name=value or as JSON" if self.outcomes else ""
+        raise RuntimeError(
+            f"{shlex.join(arguments)} must print {wanted or 'a number last'}, and its output ends "
+            f"with {done.stdout[-100:]!r}."
+        )

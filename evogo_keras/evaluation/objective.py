@@ -1,13 +1,15 @@
 """One call of the user's function, which ends in values or in a reason."""
 
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from evogo_keras.space import Points
+from evogo_keras.space.goals import Goals
+from evogo_keras.space.measurements import Measurement, measurements
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,7 @@ class Outcome:
     values: list[float]
     reason: str = ""
     traceback: str = ""
+    measured: Sequence[Measurement] = ()  # where outcomes have names
 
     @classmethod
     def failure(cls, count: int, reason: str, details: str = "") -> "Outcome":
@@ -34,12 +37,15 @@ class Objective:
 
     function: Callable[[Any], Any]
     vectorized: bool
+    goals: Goals | None = None
 
     def __call__(self, points: Points) -> Outcome:
         try:
             returned = self.function(points if self.vectorized else points[0])
         except (Exception, SystemExit) as error:
             return Outcome.of_error(len(points), error.with_traceback(_users_part(error)))
+        if self.goals and self.goals.named:
+            return _by_name(returned, len(points), self.goals)
         try:
             values = None if returned is None else np.asarray(returned, float)
         except (TypeError, ValueError, OverflowError):
@@ -49,9 +55,18 @@ class Objective:
             return Outcome.failure(
                 len(points),
                 f"The objective returned {got} for {len(points)} point(s). It must return one "
-                "number for a point, or with vectorized=True one for each row.",
+                "number for a point, or with vectorized=True one for each row. For outcomes by "
+                'name, pass objectives={"name": "min"}.',
             )
         return Outcome(values.ravel().tolist())
+
+
+def _by_name(returned: Any, count: int, goals: Goals) -> Outcome:
+    try:
+        measured = measurements(returned, count, goals)
+    except ValueError as error:
+        return Outcome.failure(count, f"The objective returned {repr(returned)[:1000]}. {error}")
+    return Outcome([float(row[goals.names[0]]) for row in measured], measured=measured)
 
 
 def _users_part(error: BaseException) -> Any:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from evogo_keras.experiments import methods, tasks
 from evogo_keras.experiments.methods import ADAPTIVE, PAPER, PRESETS, Method, baseline
-from evogo_keras.experiments.tasks import Task, control, functions, off_centre
+from evogo_keras.experiments.tasks import Task, campaigns, control, functions, off_centre
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,7 @@ class Experiment:
         seeds: How many the `paper` scale has.
         laptop_dim: At the `laptop` scale, the functions shrink to this, and long simulations go.
         time_cap: The seconds that a run may take at the `paper` scale.
+        first_seed: The presets were tuned on earlier ones. For BBOB, seed 5 is instance 6.
     """
 
     name: str
@@ -28,6 +29,7 @@ class Experiment:
     seeds: int = 20
     laptop_dim: int | None = None
     time_cap: float = 24 * 3600
+    first_seed: int = 5
 
     def only(self, kind: str, names: Collection[str]) -> "Experiment":
         """The experiment with just these "tasks" or "methods". No names keep all."""
@@ -56,6 +58,31 @@ def _varied(name: str, reproduces: str, variants: list[Method], *outputs: str) -
     everything = ("curves", "quartiles", *outputs)
     return Experiment(name, reproduces, _LARGE, [PAPER, *variants], everything, laptop_dim=10)
 
+
+def _campaigns(name: str, about: str, chosen: list[Task], *compared: Method) -> Experiment:
+    outputs, everyone = ("curves", "regrets", "runtime"), [ADAPTIVE, *compared]
+    return Experiment(name, f"ours: {about}", chosen, everyone, outputs, first_seed=20)
+
+
+_PEERS = baseline("optuna-gp", "botorch", "optuna-tpe", "random-rows")
+_TABLES = campaigns(5, "arylation", "suzuki", "amination-1", "amination-2", "barrel")
+_SMALL = [
+    *campaigns(5, "branin"),
+    *campaigns(10, "hartmann6", "hartmann6in25"),
+    *campaigns(20, "ackley10"),
+]
+_CONSTRAINED = [
+    *campaigns(10, "vessel", "spring", "reducer"),
+    *campaigns(20, "ackley10ball"),
+    *campaigns(100, "keane30"),
+]
+_FRONTS = [
+    *campaigns(5, "branincurrin", "yieldcost"),
+    *campaigns(10, "vehicle"),
+    *campaigns(20, "dtlz2"),
+    *campaigns(100, "curved30"),
+]
+_BATCH_SIZES = (1, 2, 5, 10, 20, 50, 100, 300, 1000)
 
 _ALL = [
     Experiment(
@@ -159,6 +186,37 @@ _ALL = [
         off_centre(10) + tasks.bbob(10, (8, 10, 17, 21)) + control("rover"),
         [ADAPTIVE, *methods.ADAPTIVE_ABLATIONS],
         ("curves", "quartiles", "wins"),
+    ),
+    _campaigns(
+        "small-batches", "lab tables and functions, 5 to 20 a batch", _SMALL + _TABLES, *_PEERS
+    ),
+    _campaigns(
+        "constraints",
+        "constraints on outcomes",
+        _CONSTRAINED,
+        *_PEERS,
+        *baseline("pymoo", "scbo-constrained"),
+    ),
+    _campaigns("objectives", "two and three objectives", _FRONTS, *_PEERS, *baseline("pymoo")),
+    _campaigns(
+        "pool-ablation",
+        "the same choice from a pool without γ",
+        [*_SMALL[:3], *_CONSTRAINED[:2], _FRONTS[0], *_FRONTS[2:4]],
+        *methods.POOL_ABLATIONS[:2],
+    ),
+    replace(
+        _campaigns(
+            "batch-size",
+            "ten batches of any size from 1 to 1,000",
+            [
+                t
+                for name in ("branin", "hartmann6", "ackley10")
+                for n in _BATCH_SIZES
+                for t in campaigns(n, name)
+            ],
+            methods.POOL_ABLATIONS[2],
+        ),
+        outputs=("batch-sizes", "regrets"),
     ),
 ]
 EXPERIMENTS = {experiment.name: experiment for experiment in _ALL}

@@ -24,6 +24,7 @@ _OPTIMIZER = {
     "sade-ss": (0.01, 0.6),
     "sa-lseo-le": (0.015, 0.8),
 }
+_WITH_GPS = ("optuna-gp", "botorch", "scbo-constrained")
 _FLOPS = 4e10
 
 
@@ -41,6 +42,8 @@ def simulation(task: Task) -> float:
 
 def _optimizer(task: Task, method: Method) -> float:
     generations = task.budget / task.batch_size - 1
+    if task.is_campaign and (method.preset or method.name in _WITH_GPS):
+        return generations * (0.1 + 0.05 * min(task.batch_size, 100)) * (1 if method.preset else 10)
     if method.preset == "adaptive":
         return generations * (0.15 + 0.0006 * task.batch_size + 0.0028 * task.dim)
     if method.preset == "paper":

@@ -12,6 +12,7 @@ from evogo_keras.experiments.results import Cell, Results
 _AXES = {"evaluations": "evaluations", "batches": "batches", "seconds": "wall time (s)"}
 _SHOWN_GENERATIONS = 3
 _SHOWN_ARROWS = 60
+_LEAST_REGRET = 1e-8  # the best values are known to about this
 
 
 def curves(results: Results, axis: str) -> Figure:
@@ -24,18 +25,44 @@ def curves(results: Results, axis: str) -> Figure:
     for index, row in enumerate(results.rows, 1):
         axes, task = figure.add_subplot(down, across, index), row[0].task
         for cell in row:
-            if cell.usable:
+            if np.isfinite(cell.costs).all() and cell.usable:
                 lines[cell.method.label] = _draw(axes, cell, axis)
         if not axes.lines:
             axes.text(0.5, 0.5, "not run", ha="center", transform=axes.transAxes)
         axes.set_title(task.title, fontsize=10)
         axes.set(
             xlabel=_AXES[axis],
-            ylabel="best reward" if task.is_reward else "best value",
+            ylabel="regret"
+            if task.is_campaign
+            else "best reward"
+            if task.is_reward
+            else "best value",
             xscale="linear" if axis == "evaluations" else "log",
             yscale="linear" if task.is_reward else "log",
         )
     figure.legend(lines.values(), lines.keys(), loc="outside upper center", ncols=4, fontsize=9)
+    return figure
+
+
+def batch_sizes(results: Results) -> Figure:
+    """The median regret and its range over the seeds, with a panel a problem."""
+    names = list(dict.fromkeys(task.problem for task in results.experiment.tasks))
+    figure = _captioned(results, 9.5, 3.4)
+    for index, name in enumerate(names, 1):
+        axes = figure.add_subplot(1, len(names), index)
+        rows = [row for row in results.rows if row[0].task.problem == name]
+        for cells in zip(*rows, strict=True):
+            known, method = [cell for cell in cells if cell.usable], cells[0].method
+            sizes = [cell.task.batch_size for cell in known]
+            ranges = np.reshape(
+                [np.percentile(cell.costs, [0, 50, 100]) for cell in known], (-1, 3)
+            )
+            low, median, high = np.maximum(ranges, _LEAST_REGRET).T
+            axes.fill_between(sizes, low, high, color=method.colour, alpha=0.15, lw=0)
+            axes.plot(sizes, median, ".-", color=method.colour, label=method.label)
+        axes.set(title=name, xlabel="batch size", ylabel="regret after ten batches")
+        axes.set(xscale="log", yscale="log")
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=4)
     return figure
 
 

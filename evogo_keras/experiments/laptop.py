@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from evogo_keras.experiments import estimates
 from evogo_keras.experiments.catalogue import Experiment
-from evogo_keras.experiments.methods import Method
+from evogo_keras.experiments.methods import WITH_TORCH, Method
 from evogo_keras.experiments.tasks import Task
 
 _FEW_DIMENSIONS = 20
@@ -18,11 +18,16 @@ _WITH_A_MODEL = (
 #: simulations and at 1000 dimensions, they are what about half an hour allows.
 _STEPS = {40: 500, 198: 1500, 200: 500, 404: 400, 1000: 100}
 _BASELINE_SECONDS = 180  # beyond the simulator's own
+_PEER_SECONDS = 300
 _HOPPER_SECONDS = 1800  # what the paper preset takes there, so that all have equal time
 
 
 def reduced(experiment: Experiment) -> tuple[Experiment, str]:
     """The experiment with the tasks of this scale, and the reductions in words."""
+    if experiment.tasks[0].is_campaign:
+        limit = f" A run ends once it cannot finish in {_PEER_SECONDS} s."
+        is_compared = not all(method.preset for method in experiment.methods)
+        return experiment, "Slow runs have fewer seeds." + limit * is_compared
     remarks = ["Fewer seeds."]
     if experiment.name == "hopper":
         quick = [replace(task, options={"pipeline": "spring"}) for task in experiment.tasks]
@@ -53,6 +58,8 @@ def shortened(task: Task, method: Method) -> Method:
 
 
 def seeds(experiment: Experiment, task: Task, method: Method) -> int:
+    if task.is_campaign:
+        return _campaign_seeds(experiment, task, method)
     if method.preset == "paper":
         return _paper_seeds(experiment, task)
     if task.budget <= 100:
@@ -67,6 +74,8 @@ def seeds(experiment: Experiment, task: Task, method: Method) -> int:
 def time_cap(task: Task, method: Method) -> float:
     if method.preset:
         return math.inf
+    if task.is_campaign:
+        return _PEER_SECONDS
     if task.problem == "hopper":
         return _HOPPER_SECONDS
     return _BASELINE_SECONDS + 5 * estimates.simulation(task)
@@ -80,3 +89,13 @@ def _paper_seeds(experiment: Experiment, task: Task) -> int:
     if task.dim > _FEW_DIMENSIONS:
         return 3 if task.dim <= 200 else 1
     return 3 if experiment.laptop_dim or task.noise else 10
+
+
+def _campaign_seeds(experiment: Experiment, task: Task, method: Method) -> int:
+    if method.name in (*WITH_TORCH, "scbo-constrained"):
+        return 2
+    if experiment.name == "batch-size":
+        return 3
+    if task.batch_size >= 100:
+        return 3
+    return 10 if experiment.name == "pool-ablation" else 20

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from evogo_keras import baselines
-from evogo_keras.baselines import Trial
+from evogo_keras.baselines import CampaignTrial, Trial
 from evogo_keras.config import VARIANTS
 from evogo_keras.optimizer import EvoGO
 from evogo_keras.runtime import backend
@@ -13,7 +13,8 @@ from evogo_keras.runtime import backend
 #: As a `surrogate` setting, this stands for the task's own function.
 EXACT = "exact"
 #: Raised whenever a method's seeded output changes, which retires its records. The rest are at 1.
-REVISIONS = {"paper": 2}
+#: The "pool" counts only for runs that it has a share in.
+REVISIONS = {"paper": 2, "pool": 1}
 _WORTH_SAVING = 120  # seconds
 
 
@@ -47,6 +48,8 @@ class Method:
 
 
 def _evogo(trial: Trial, settings: dict[str, Any]) -> None:
+    if isinstance(trial, CampaignTrial):
+        return _campaign(trial, settings)
     problem: Any = trial.problem
     if settings.get("surrogate") == EXACT:
         settings = settings | {"surrogate": problem.differentiable()}
@@ -61,6 +64,20 @@ def _evogo(trial: Trial, settings: dict[str, Any]) -> None:
                 trial.folder.mkdir(parents=True, exist_ok=True)
                 optimizer.save(trial.folder / f"{len(trial.costs)}.evogo")
                 trial.save()  # last, so that the run which it names is always there
+
+
+def _campaign(trial: CampaignTrial, settings: dict[str, Any]) -> None:
+    problem, names = trial.problem, [f"y{column}" for column in range(trial.outcomes.shape[1])]
+    goals: dict[str, Any] = {
+        "objectives": dict.fromkeys(names[: problem.objectives], "min"),
+        "outcome_constraints": [f"{name} <= 0" for name in names[problem.objectives :]],
+        "reference": dict(zip(names, problem.reference, strict=False)),
+    }
+    with EvoGO(problem.space, max(trial.batch_size, 2), trial.seed, **goals, **settings) as search:
+        while True:
+            points = search.ask(trial.batch_size)
+            outcomes = trial.measure(problem.space.to_rows(points))
+            search.tell(points, dict(zip(names, outcomes.T, strict=True)))
 
 
 def _resumed(trial: Trial, settings: dict[str, Any]) -> EvoGO:
@@ -91,7 +108,15 @@ _BASELINES = {
     "sade-ss": ("SADE-SS (reconstruction)", "#8c6d31"),
     "sa-lseo-le": ("SA-LSEO-LE (reconstruction)", "#e7cb94"),
     "ppo": ("PPO", "#009e73"),
+    "random-rows": ("Random search", "#999999"),
+    "optuna-tpe": ("TPE", "#9467bd"),
+    "optuna-gp": ("Optuna's GP", "#1f77b4"),
+    "botorch": ("BoTorch", "#e377c2"),
+    "pymoo": ("pymoo", "#bcbd22"),
+    "scbo-constrained": ("SCBO", "#00582b"),
 }
+#: These need PyTorch, from the `peers` extra, so the smoke scale leaves them out.
+WITH_TORCH = ("optuna-gp", "botorch")
 # A variant meets only its siblings and the presets, so these colours may come again.
 _VARIANT_COLOURS = (
     *("#0072b2", "#009e73", "#cc79a7", "#56b4e9", "#7f3c8d"),
@@ -159,5 +184,13 @@ ADAPTIVE_ABLATIONS = _variants(
         "no-warps": ("no warps", {"warps": False}),
         "no-elite-parents": ("no elite parents", {"elite_parents": False}),
         "no-mlp": ("no MLP in γ", {"generator": "none"}),
+    },
+)
+POOL_ABLATIONS = _variants(
+    "adaptive",
+    {
+        "no-gamma": ("pool without γ", {"pool": "neighbours"}),
+        "no-network": ("γ's corrections alone", {"pool": "descended"}),
+        "no-pool": ("population alone", {"pool": "none"}),
     },
 )

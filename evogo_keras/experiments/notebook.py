@@ -38,7 +38,7 @@ class View:
         return outputs.TABLES[name](self.results)
 
     def figure(self, name: str = "by-evaluations") -> Picture:
-        """One of "by-evaluations", "by-batches", "by-seconds" and "arrows"."""
+        """One of "by-evaluations", "by-batches", "by-seconds", "by-batch-size" and "arrows"."""
         drawings = {key: draw for group in outputs.FIGURES.values() for key, draw in group.items()}
         return Picture(drawings[name](self.results))
 

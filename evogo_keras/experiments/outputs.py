@@ -12,6 +12,7 @@ from evogo_keras.experiments.results import Results
 TABLES: dict[str, Callable[[Results], Any]] = {
     "quartiles": tables.quartiles,
     "means": tables.means,
+    "regrets": tables.regrets,
     "generations": tables.generations,
     "runtime": tables.runtime,
     "throughput": tables.throughput,
@@ -28,6 +29,7 @@ FIGURES: dict[str, dict[str, Callable[[Results], Any]]] = {
     "curves": _against("evaluations", "batches"),
     "wall-time": _against("seconds", "evaluations", "batches"),
     "arrows": {"arrows": figures.arrows},
+    "batch-sizes": {"by-batch-size": figures.batch_sizes},
 }
 
 

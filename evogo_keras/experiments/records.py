@@ -26,7 +26,7 @@ _FORMAT = 1
 _MOST_STEPS = 60
 _PACKAGES = (
     *("evogo-keras", "keras", "tensorflow", "jax", "gpflow", "numpy", "scipy", "cma", "optuna"),
-    *("pymoo", "gymnasium", "box2d", "mujoco", "brax", "coco-experiment"),
+    *("pymoo", "gymnasium", "box2d", "mujoco", "brax", "coco-experiment", "torch", "botorch"),
 )
 
 
@@ -63,14 +63,16 @@ def execute(run: RunSpec, folder: Path | None = None) -> Record:
     task = run.task
     try:
         problem = task.build(run.seed)
-        trial = baselines.Trial(
+        kind: Any = baselines.CampaignTrial if task.is_campaign else baselines.Trial
+        trial = kind(
             problem, task.budget, task.batch_size, run.seed, run.time_cap, task.noise, folder=folder
         )
         baselines.run(run.method.solver(), trial)
+        is_cut = task.is_campaign or trial.batch_times[-1] > run.time_cap
         return Record(
             run.definition(),
             run.time_cap,
-            "capped" if trial.left and trial.batch_times[-1] > run.time_cap else "finished",
+            "capped" if trial.left and is_cut else "finished",
             _curve(trial),
             round(trial.batch_times[-1] - trial.evaluation_seconds, 4),
             round(trial.evaluation_seconds, 4),

@@ -9,12 +9,10 @@ from dataclasses import asdict, dataclass, replace
 from evogo_keras.config import configure
 from evogo_keras.experiments import estimates, laptop
 from evogo_keras.experiments.catalogue import Experiment
-from evogo_keras.experiments.methods import EXACT, Method
+from evogo_keras.experiments.methods import EXACT, REVISIONS, WITH_TORCH, Method
 from evogo_keras.experiments.tasks import Task
+from evogo_keras.search.choose import share
 from evogo_keras.space.limits import whole_number
-
-#: The presets were tuned on other seeds. For BBOB, seed 5 is instance 6.
-FIRST_SEED = 5
 
 
 @dataclass(frozen=True)
@@ -40,7 +38,12 @@ class RunSpec:
         task = {name: value for name, value in asdict(self.task).items() if name != "name"}
         method = "evogo" if settings else self.method.name
         # Records from before there were revisions are of the first.
-        revision = {"revision": self.method.revision} if self.method.revision > 1 else {}
+        revision: dict[str, object] = (
+            {"revision": self.method.revision} if self.method.revision > 1 else {}
+        )
+        is_small = self.task.batch_size < share.SIZES[1] or self.task.is_campaign
+        if (pool := settings.pop("pool", None)) and is_small:  # elsewhere it changes nothing
+            revision["pool"] = [pool, REVISIONS["pool"]]
         return {"task": task, "method": method, "settings": settings, "seed": self.seed} | revision
 
     @property
@@ -80,7 +83,7 @@ def plan(
         whole_number("seeds", seeds, 1)
     experiment, reductions, repeat = SCALES[scale](experiment)
     runs = [
-        RunSpec(task, method, FIRST_SEED + index, time_cap)
+        RunSpec(task, method, experiment.first_seed + index, time_cap)
         for task in experiment.tasks
         for method in experiment.methods
         for method, count, time_cap in [repeat(task, method)]
@@ -118,7 +121,7 @@ def _tiny(
     task = replace(experiment.tasks[0], budget=batches * batch_size, batch_size=batch_size)
     if task.problem == "hopper":
         task = replace(task, options={"max_steps": 2 * steps, "pipeline": "spring"})
-    elif not task.is_reward:
+    elif not (task.is_reward or task.is_campaign):
         task = replace(task, dim=min(task.dim, dim))
 
     def repeat(task: Task, method: Method) -> tuple[Method, int, float]:
@@ -134,7 +137,8 @@ def _tiny(
         f"It shows that the code runs, and is not a result: one task{episode}, {batches} batches "
         f"of {batch_size}, and {steps} training steps of a small generator."
     )
-    return replace(experiment, tasks=[task]), reductions, repeat
+    light = [method for method in experiment.methods if method.name not in WITH_TORCH]
+    return replace(experiment, tasks=[task], methods=light), reductions, repeat
 
 
 SCALES: dict[str, Callable[[Experiment], tuple[Experiment, str, Repeat]]] = {

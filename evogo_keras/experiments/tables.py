@@ -5,12 +5,14 @@ from statistics import fmean
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from evogo_keras.experiments import published
 from evogo_keras.experiments.records import Record
 from evogo_keras.experiments.results import Cell, Results, rank_sum_tests
 
 SIGNIFICANCE = 0.05
+_LARGEST = 1e100  # stands for the regret of a run with no feasible point, so that it has quartiles
 
 
 def quartiles(results: Results) -> pd.DataFrame:
@@ -45,6 +47,20 @@ def means(results: Results) -> pd.DataFrame:
         pairs = (row[task.problem] for task in results.experiment.tasks)
         table[f"{label}, published"] = [f"{mean:.4g} ({spread:.3g})" for mean, spread in pairs]
     return table
+
+
+def regrets(results: Results) -> pd.DataFrame:
+    """The mean distance from the best after the last batch, ± its standard error."""
+
+    def text(cell: Cell) -> str:
+        if not (finished := [r.last("cost") for r in cell.usable if r.status == "finished"]):
+            return "too slow"
+        if lost := np.isinf(finished).sum():
+            return f"nothing feasible in {lost}"
+        error = f" ± {stats.sem(finished):.2g}" if len(finished) > 1 else ""
+        return f"{np.mean(finished):.3g}{error}"
+
+    return _grid(results, text)
 
 
 def generations(results: Results) -> pd.DataFrame:
@@ -102,7 +118,7 @@ def summary(results: Results) -> pd.DataFrame:
     lines = []
     for row in results.rows:
         for cell, p_value in zip(row, rank_sum_tests(row), strict=True):
-            values = pd.Series(cell.sign * cell.costs, dtype=float)
+            values = pd.Series(cell.sign * cell.costs, dtype=float).clip(upper=_LARGEST)
             lines.append(
                 {"task": cell.task.title, "method": cell.method.label}
                 | {status: cell.count(status) for status in ("finished", "capped", "failed")}

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from evogo_keras import problems
+from evogo_keras.problems.campaigns import CAMPAIGNS
 from evogo_keras.problems.functions import FUNCTIONS
 
 OFF_CENTRE_SPREAD = 0.4
@@ -34,13 +35,21 @@ class Task:
         return self.problem in _CONTROL_DIMENSIONS
 
     @property
+    def is_campaign(self) -> bool:
+        return self.problem in CAMPAIGNS
+
+    @property
     def title(self) -> str:
+        if self.is_campaign:
+            return f"{self.problem}, batches of {self.batch_size}"
         number = f" f{self.options['function']}" if "function" in self.options else ""
         place = ", off-centre" if self.options.get("spread") == OFF_CENTRE_SPREAD else ""
         problem = "BBOB" if self.problem == "bbob" else self.problem.capitalize()
         return f"{problem}{number} ({self.dim}D{place})"
 
     def build(self, seed: int) -> problems.Problem:
+        if self.is_campaign:
+            return CAMPAIGNS[self.problem][1]()
         return problems.get(self.problem, self.dim, seed, **self.options)
 
 
@@ -63,3 +72,10 @@ def control(*names: str) -> list[Task]:
 
 def bbob(dim: int, numbers: tuple[int, ...] = tuple(range(1, 25))) -> list[Task]:
     return [Task(f"f{n}-{dim}", "bbob", dim, 100 * dim, 10 * dim, {"function": n}) for n in numbers]
+
+
+def campaigns(batch_size: int, *names: str) -> list[Task]:
+    """Ten batches on each."""
+    return [
+        Task(f"{n}/{batch_size}", n, CAMPAIGNS[n][0], 10 * batch_size, batch_size) for n in names
+    ]

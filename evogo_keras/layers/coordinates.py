@@ -10,6 +10,7 @@ from keras import ops
 from evogo_keras.layers.frozen import FrozenLayer, Tensor, assign
 from evogo_keras.run.state import Frame
 from evogo_keras.space import Space
+from evogo_keras.space.grids import Listed
 
 
 @keras.saving.register_keras_serializable("evogo_keras")
@@ -83,7 +84,7 @@ class Units(FrozenLayer):
         is_log = space.is_log[numeric]
         values = cube[:, : len(numeric)] * _single(space.axis_length) + _single(space.axis_start)
         values = ops.where(is_log, ops.exp(ops.where(is_log, values, 0.0)), values)
-        values = ops.where(space.is_whole[numeric], ops.round(values), values)
+        values = self._on_grids(values)
         chosen = [ops.argmax(cube[:, options], axis=1) for options in space.options.values()]
         # The last column stands for every fixed variable; clipping gives each its value.
         columns = [values, *(ops.cast(index[:, None], values.dtype) for index in chosen)]
@@ -93,6 +94,20 @@ class Units(FrozenLayer):
         source[free] = np.arange(len(free))
         rows = ops.take(table, source, axis=1)
         return ops.minimum(ops.maximum(rows, _single(space.low)), _single(space.high))
+
+    def _on_grids(self, values: Tensor) -> Tensor:
+        for axis, column in enumerate(self.space.numeric):
+            grid, value = self.space.grids.get(column), values[:, axis : axis + 1]
+            if isinstance(grid, Listed):
+                above = ops.cast(value > _single(grid.borders), "int32")
+                nearest = ops.take(_single(grid.levels), ops.sum(above, axis=1, keepdims=True))
+            elif grid:
+                position = ops.clip(ops.round((value - grid.low) / grid.gap), 0, grid.count - 1.0)
+                nearest = grid.low + grid.gap * position
+            else:
+                continue
+            values = ops.where(np.arange(len(self.space.numeric)) == axis, nearest, values)
+        return values
 
     def get_config(self) -> dict[str, Any]:
         return super().get_config() | {"description": self.description}

@@ -11,6 +11,7 @@ from evogo_keras.models.affine import AffineGenerator  # noqa: E402
 from evogo_keras.models.batches import PairBatches  # noqa: E402
 from evogo_keras.models.composite import CompositeModel  # noqa: E402
 from evogo_keras.models.generators import Generator  # noqa: E402
+from evogo_keras.models.pareto_set import ParetoSet  # noqa: E402
 from evogo_keras.surrogates import stand_ins  # noqa: E402, F401  (registers their layers)
 from evogo_keras.surrogates.posterior import FrozenPosterior  # noqa: E402
 
@@ -20,6 +21,7 @@ __all__ = [
     "FrozenPosterior",
     "Generator",
     "PairBatches",
+    "ParetoSet",
     "PolicyNetwork",
     "load_model",
 ]

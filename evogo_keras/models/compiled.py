@@ -1,6 +1,7 @@
 """Compiled calls on each back end: many train steps at once, and plain functions of a model."""
 
 import functools
+import importlib
 from collections.abc import Callable
 from typing import Any
 
@@ -21,6 +22,35 @@ def compile_steps(model: keras.Model) -> Steps:
     """Wrap a compiled model's own `train_step` in a loop that XLA compiles once."""
     model.optimizer.build(model.trainable_variables)
     return _jax_steps(model) if keras.backend.backend() == "jax" else _tensorflow_steps(model)
+
+
+def compile_repeats(model: keras.Model, read: Callable[[Any], Any]) -> Callable[[Any, int], Any]:
+    """Compile so many train steps on one batch, and then `read` of it, keeping its float64."""
+    model.optimizer.build(model.trainable_variables)
+    if keras.backend.backend() == "jax":
+        return _jax_repeats(model, read)
+    import tensorflow as tf
+
+    @tf.function(jit_compile=True, autograph=False)
+    def run(batch: Any, count: Any) -> Any:
+        def body(step: Any) -> Any:
+            model.train_step((batch,))
+            return (step + 1,)
+
+        tf.while_loop(lambda step: step < count, body, (0,))
+        return read(batch)
+
+    def repeats(batch: Any, count: int) -> Any:
+        return run(*keras.tree.map_structure(tf.constant, (batch, count))).numpy()
+
+    return repeats
+
+
+def array_library() -> Any:
+    """The back end's own NumPy. On JAX, `keras.ops` would demote float64 without a word."""
+    if keras.backend.backend() == "jax":
+        return importlib.import_module("jax.numpy")
+    return importlib.import_module("tensorflow").experimental.numpy
 
 
 def compile_function(model: keras.layers.Layer, function: Callable[[Any], Any]) -> Any:
@@ -80,17 +110,41 @@ def _jax_steps(model: keras.Model) -> Steps:
 
         return jax.lax.fori_loop(0, count, body, state)
 
-    groups = (
-        model.trainable_variables,
-        model.non_trainable_variables,
-        model.optimizer.variables,
-        model.metrics_variables,
-    )
-
     def steps(pools: Any, indices: Any, count: int) -> None:
-        state = tuple([variable.value for variable in group] for group in groups)
-        for group, values in zip(groups, run(state, pools, indices, count), strict=True):
-            for variable, value in zip(group, values, strict=True):
-                variable.assign(value)
+        _set_state(model, run(_state(model), pools, indices, count))
 
     return steps
+
+
+def _jax_repeats(model: keras.Model, read: Callable[[Any], Any]) -> Callable[[Any, int], Any]:
+    import jax
+    from jax.experimental import enable_x64
+
+    @functools.partial(jax.jit, compiler_options=_JAX_OPTIONS)
+    def run(state: Any, batch: Any, count: Any) -> Any:
+        state = jax.lax.fori_loop(0, count, lambda _, s: model.train_step(s, (batch,))[1], state)
+        with keras.StatelessScope(list(zip(model.trainable_variables, state[0], strict=True))):
+            return state, read(batch)
+
+    def repeats(batch: Any, count: int) -> Any:
+        with enable_x64():
+            state, found = run(_state(model), batch, count)
+        _set_state(model, state)
+        return np.asarray(found)
+
+    return repeats
+
+
+def _groups(model: keras.Model) -> tuple[list[keras.Variable], ...]:
+    optimizer, metrics = model.optimizer.variables, model.metrics_variables
+    return model.trainable_variables, model.non_trainable_variables, optimizer, metrics
+
+
+def _state(model: keras.Model) -> Any:
+    return tuple([variable.value for variable in group] for group in _groups(model))
+
+
+def _set_state(model: keras.Model, state: Any) -> None:
+    for group, values in zip(_groups(model), state, strict=True):
+        for variable, value in zip(group, values, strict=True):
+            variable.assign(value)

@@ -14,7 +14,7 @@ from evogo_keras.report import plots
 from evogo_keras.run import Run
 from evogo_keras.run.result import History, result_of
 
-_BEST_ROWS = 10
+_BEST_ROWS, _FRONT_ROWS = 10, 500
 _MOST_FAILURES = 20
 _MOST_COLUMNS = 24
 _PLOTS = {
@@ -37,8 +37,14 @@ def page(run: Run, title: str) -> str:
     """The best points, the plots, the failures and the settings."""
     result = result_of(run)
     history = result.history
-    summary = {
-        f"best value ({'highest' if run.maximize else 'lowest'})": result.fun,
+    standing, drawn = history.standing, _PLOTS
+    best = f"best {run.goals.names[0]} ({'highest' if run.maximize else 'lowest'})"
+    summary: dict[str, Any] = {best: result.fun if result.success else "none yet"}
+    if "hypervolume" in result:
+        summary = {"hypervolume": result.hypervolume, "on the front": len(result.front)}
+        drawn = {"The front": plots.front} | _PLOTS
+    summary |= {} if run.is_plain else {"feasible": int(standing.feasible.sum())}
+    summary |= {
         "evaluations": result.nfev,
         "batches": result.nit,
         "failed": int(history.failed.sum()),
@@ -46,8 +52,8 @@ def page(run: Run, title: str) -> str:
     }
     parts = [f"<h1>{escape(title)}</h1>", _table(summary, [summary.values()])]
     if result.x is not None:
-        parts += _best_points(history, run.sign)
-    for heading, plot in _PLOTS.items():
+        parts += _best_points(history)
+    for heading, plot in drawn.items():
         parts += [f"<h2>{escape(heading)}</h2>", _image(plot, history, heading)]
     if history.reasons:
         failures = [(row + 1, reason) for row, reason in history.reasons.items()]
@@ -55,6 +61,8 @@ def page(run: Run, title: str) -> str:
         parts += [_table(["evaluation", "reason"], failures[:_MOST_FAILURES])]
     settings = {"preset": run.config.preset, "population_size": run.population_size}
     settings |= {"seed": run.seed, **run.config.describe()}
+    settings |= {name: given for name, given in run.goals.describe().items() if given}
+    settings |= {"constraints": run.region.described} if run.region.described else {}
     parts += ["<h2>Settings</h2>", _table(["setting", "value"], settings.items())]
     return (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
@@ -64,17 +72,25 @@ def page(run: Run, title: str) -> str:
     )
 
 
-def _best_points(history: History, sign: float) -> list[str]:
-    succeeded = np.flatnonzero(~history.failed)
-    best = succeeded[np.argsort(sign * history.y[succeeded], kind="stable")[:_BEST_ROWS]]
-    columns = history.space.to_columns(history.rows[best])
-    shown = dict(list(columns.items())[:_MOST_COLUMNS])
-    rows = zip(history.y[best], history.generation[best], *shown.values(), strict=True)
+def _best_points(history: History) -> list[str]:
+    standing, space = history.standing, history.space
+    is_front = len(standing.goals.signs) > 1 and len(standing.front)
+    ranking = standing.ranking()
+    best = (
+        standing.front[:_FRONT_ROWS] if is_front else ranking[~history.failed[ranking]][:_BEST_ROWS]
+    )
+    shown = list(zip(standing.goals.names, standing.outcomes[best].T, strict=True))
+    shown += [("feasible", np.where(history.feasible[best], "yes", "no"))] if history.judged else []
+    shown += [("generation", history.generation[best])]
+    shown += list(space.to_columns(history.rows[best]).items())[:_MOST_COLUMNS]
+    header, columns = zip(*shown, strict=True)
+    point = space.to_columns(history.rows[[standing.best()]])
+    title = "most balanced" if is_front else "best" if len(standing.front) else "least infeasible"
     return [
-        "<h2>The best point</h2>",
-        _table(["variable", "value"], ((name, str(values[0])) for name, values in columns.items())),
-        "<h2>The best evaluations</h2>",
-        _table(["value", "generation", *shown], rows),
+        f"<h2>The {title} point</h2>",
+        _table(["variable", "value"], ((name, str(values[0])) for name, values in point.items())),
+        "<h2>The points of the front</h2>" if is_front else "<h2>The best evaluations</h2>",
+        _table(header, zip(*columns, strict=True)),
     ]
 
 

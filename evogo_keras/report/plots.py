@@ -1,5 +1,6 @@
 """Pictures of a run. Each takes a result or its history, and returns a matplotlib figure."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -25,28 +26,55 @@ def convergence(run: Any) -> Figure:
     history = _history(run)
     figure, (axes,) = _panels(1, (7, 4))
     shown, best = _sample(history), history.best_so_far
-    axes.scatter(shown + 1, history.y[shown], s=6, color="0.7", label="each evaluation")
+    _mark(axes, shown + 1, history.y[shown], history.feasible[shown])
     steps = np.flatnonzero(np.diff(best, prepend=np.nan, append=np.nan)[:-1] != 0)
     steps = np.append(steps, len(best) - 1) if len(best) else steps
     axes.step(steps + 1, best[steps], where="post", label="best so far")
-    axes.set(xlabel="evaluations", ylabel="value", yscale=_scale(history.y[shown]))
+    axes.set(xlabel="evaluations", yscale=_scale(history.y[shown]))
+    _label_value(axes, history)
     axes.legend()
+    return figure
+
+
+def front(run: Any) -> Figure:
+    """Each pair of objectives, with the front, the other points, and the infeasible ones."""
+    standing = _history(run).standing
+    names = list(standing.goals.signs)
+    if len(names) < 2:
+        raise ValueError("A front needs two objectives or more. For one, use convergence.")
+    pairs = list(itertools.combinations(range(len(names)), 2))
+    size = (6.5, 4.5) if len(pairs) == 1 else (3.6, 3.2)
+    figure, panels = _panels(len(pairs) if len(standing.outcomes) else 0, size)
+    others = np.setdiff1d(np.arange(len(standing.outcomes)), standing.front)
+    others = others[:: -(-len(others) // _MOST_POINTS) or 1]
+    for axes, pair in zip(panels, pairs if len(standing.outcomes) else (), strict=False):
+        values = standing.outcomes[:, pair]
+        _mark(axes, values[others, 0], values[others, 1], standing.feasible[others])
+        axes.scatter(*values[standing.front].T, s=18, color="C0", label="the front")
+        for axis, column, known in zip("xy", pair, values.T, strict=True):
+            better = "lower" if standing.goals.signs[names[column]] > 0 else "higher"
+            text = f"{names[column]} ({better} is better)"
+            getattr(axes, f"{axis}axis").set_label_text(text, parse_math=False)
+            axes.set(**{f"{axis}scale": _scale(known[np.isfinite(known)])})
+        if pair == pairs[0]:
+            figure.legend(loc="outside upper center", ncols=3, frameon=False)
     return figure
 
 
 def losses(run: Any) -> Figure:
     """Each term of the training loss by epoch, with a line a generation."""
     traces = _history(run).traces
-    names = list(traces[0].losses) if traces else []
+    names = list(dict.fromkeys(name for trace in traces for name in trace.losses))
     figure, panels = _panels(len(names))
     colours = pyplot.cm.ScalarMappable(cmap=_COLOURS)
     colours.set_clim(0, 1 + max((trace.generation for trace in traces), default=1))
     for axes, name in zip(panels, names, strict=False):
-        for trace in traces:
+        having = [trace for trace in traces if name in trace.losses]
+        for trace in having:
             values = trace.losses[name]
             colour = colours.to_rgba(np.array(trace.generation))
             axes.plot(np.arange(len(values)) + 1, values, ".-", color=colour)
-        everything = np.concatenate([trace.losses[name] for trace in traces])
+        everything = np.concatenate([trace.losses[name] for trace in having])
         axes.set(xlabel="epoch", ylabel=name)
         if np.ptp(np.append(everything, 0)) > 100:
             axes.set_yscale("symlog")
@@ -84,7 +112,8 @@ def variables(run: Any, names: Sequence[str] | None = None) -> Figure:
     for axes, column in zip(panels, columns if len(shown) else (), strict=False):
         x, y = history.rows[shown, column], history.y[shown]
         dots = axes.scatter(x, y, s=6, c=history.generation[shown], cmap=_COLOURS)
-        axes.set(ylabel="value", yscale=_scale(y))
+        axes.set(yscale=_scale(y))
+        _label_value(axes, history)
         _label(axes, "x", history, column)
         if column == columns[-1]:
             figure.colorbar(dots, ax=panels, label="generation", aspect=40)
@@ -132,6 +161,18 @@ def _panels(count: int, size: tuple[float, float] = (3.3, 2.6)) -> tuple[Figure,
         panels[0].text(0.5, 0.5, "Nothing to show yet.", ha="center")
         panels[0].set_axis_off()
     return figure, panels
+
+
+def _mark(axes: Any, x: Array, y: Array, is_feasible: Array) -> None:
+    label = "each evaluation" if is_feasible.all() else "feasible"
+    axes.scatter(x[is_feasible], y[is_feasible], s=6, color="0.6", label=label)
+    if not is_feasible.all():
+        style = {"s": 14, "marker": "x", "linewidths": 0.7, "color": "C3"}
+        axes.scatter(x[~is_feasible], y[~is_feasible], label="infeasible", **style)
+
+
+def _label_value(axes: Any, history: History) -> None:
+    axes.yaxis.set_label_text(history.standing.goals.names[0], parse_math=False)
 
 
 def _sample(history: History, wanted: Array | bool = True) -> Array:

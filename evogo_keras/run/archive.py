@@ -7,6 +7,7 @@ from enum import IntEnum
 import numpy as np
 
 from evogo_keras.space import Array
+from evogo_keras.space.measurements import Measurement
 
 
 class Origin(IntEnum):
@@ -17,6 +18,7 @@ class Origin(IntEnum):
     GENERATED = 2  # γ of an input
     PROBE = 3  # γ of an input close to the centre
     ELITE = 4  # an elite plus a step drawn from γ
+    CHOSEN = 5  # from a pool, by the GPs
 
 
 #: What is known of a point when it enters the archive, besides its row.
@@ -57,6 +59,8 @@ class Archive:
         self._pending: dict[int, int] = {}  # fingerprint to id
         self.arrivals: list[int] = []  # the ids that have a value, in the order they got it
         self.reasons: dict[int, str] = {}
+        #: Where outcomes have names, all of them. The first objective is also the "value".
+        self.measured: dict[int, Measurement] = {}
 
     def __len__(self) -> int:
         return self._size
@@ -97,8 +101,15 @@ class Archive:
         self._pending.update(zip(keys, range(start, stop), strict=True))
         return np.arange(start, stop)
 
-    def finish(self, ids: Array, values: Array, reasons: Sequence[str] = ()) -> None:
-        """Give pending rows their values. `reasons` is empty, or has a text for each."""
+    def finish(
+        self,
+        ids: Array,
+        values: Array,
+        reasons: Sequence[str] = (),
+        measured: Sequence[Measurement] = (),
+    ) -> None:
+        """Give pending rows their values. The other two are empty, or have an item for each."""
+        self.measured.update(zip(map(int, ids), measured, strict=False))
         self._entries["value"][ids] = values
         self._entries["pending"][ids] = False
         self.arrivals.extend(ids.tolist())

@@ -38,6 +38,8 @@ class Checkpoint:
             self._connection = resources.enter_context(_connected(self.path))
             self._resources = resources.pop_all()
         self._written = Extent.of(self.run)
+        (version,) = self._connection.execute("PRAGMA user_version").fetchone()
+        self._is_older = version < FORMAT_VERSION
 
     @classmethod
     def resume(cls, path: PathLike, wanted: Run, unspecified: Collection[str]) -> "Checkpoint":
@@ -48,7 +50,7 @@ class Checkpoint:
         except CheckpointError:
             checkpoint.close()
             raise
-        checkpoint.run.space, checkpoint.run.config = wanted.space, wanted.config
+        checkpoint.run.region, checkpoint.run.config = wanted.region, wanted.config
         return checkpoint
 
     def is_at(self, path: PathLike) -> bool:
@@ -62,7 +64,9 @@ class Checkpoint:
             try:
                 with self._connection:
                     _append(self._connection, file_format.additions(self.run, self._written))
-                self._written = extent
+                    if self._is_older:  # an older release would misread what was just added
+                        self._connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+                self._written, self._is_older = extent, False
             except KeyboardInterrupt:  # it may have come before the commit or after it
                 self._connection.rollback()
                 self._written = Extent.of(read(self.path))
@@ -130,6 +134,8 @@ def _definition(run: Run) -> dict[str, Any]:
     described = run.describe()
     space, settings = described.pop("space"), described.pop("settings")
     variables = {f"variable {name!r}": table for name, table in space["variables"].items()}
+    # The outcomes' order decides which is the first, and dicts are equal in any order.
+    described["objectives"] = described["objectives"] and list(described["objectives"].items())
     return variables | {"variable order": run.space.names} | described | settings
 
 

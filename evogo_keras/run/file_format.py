@@ -1,4 +1,4 @@
-"""Format 1: a run as a sequence of records. None of them is a pickle."""
+"""Format 2: a run as a sequence of records. None of them is a pickle."""
 
 import io
 import json
@@ -13,7 +13,9 @@ from evogo_keras.run.run import Run
 from evogo_keras.run.state import Cursor, Frame, SearchState, Trace
 from evogo_keras.space import Array
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+#: All that migrates format 1, whose records mean the same: what its first record lacks.
+_SINCE_FORMAT_2 = dict.fromkeys(("constraints", "objectives", "outcome_constraints", "reference"))
 
 Record = tuple[str, bytes]  # its kind, and its content
 
@@ -61,6 +63,8 @@ def additions(run: Run, written: Extent) -> Iterator[Record]:
         yield "values", np.rec.fromarrays([ids, archive.entries["value"][ids]], _VALUE).tobytes()
     if reasons := {i: archive.reasons[i] for i in ids if i in archive.reasons}:
         yield "reasons", json.dumps(reasons).encode()
+    if measured := {i: archive.measured[i] for i in ids if i in archive.measured}:
+        yield "outcomes", json.dumps(measured).encode()
     for trace in run.traces[written.traces :]:
         losses = {f"loss.{name}": values for name, values in trace.losses.items()}
         moves = {"inputs": trace.inputs, "outputs": trace.outputs}
@@ -70,7 +74,7 @@ def additions(run: Run, written: Extent) -> Iterator[Record]:
 def replay(records: Iterable[Record]) -> Run:
     """The run that the records describe."""
     stream = iter(records)
-    run = Run.from_description(json.loads(next(stream)[1]))
+    run = Run.from_description(_SINCE_FORMAT_2 | json.loads(next(stream)[1]))
     values = []
     for kind, content in stream:
         if kind == "points":
@@ -80,6 +84,8 @@ def replay(records: Iterable[Record]) -> Run:
             values.append(content)
         elif kind == "reasons":
             run.archive.reasons |= {int(i): text for i, text in json.loads(content).items()}
+        elif kind == "outcomes":
+            run.archive.measured |= {int(i): row for i, row in json.loads(content).items()}
         elif kind == "cursor":
             run.cursor = _cursor(_unpacked(content), type(run.cursor.state))
         else:

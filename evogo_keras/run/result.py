@@ -1,14 +1,18 @@
 """What a run found, and its history."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from evogo_keras.run.front import Standing
 from evogo_keras.run.run import Run
 from evogo_keras.run.state import Trace
 from evogo_keras.space import Array, Points, Space
+from evogo_keras.space.goals import Goals
+from evogo_keras.space.measurements import Measurement
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,7 +23,8 @@ class History:
     """Every evaluated point, in the order in which it was asked for or first told.
 
     Attributes:
-        y: The values, in the user's own sign. NaN where an evaluation raised.
+        y: The values, or those of the first objective, in the user's own sign. NaN where an
+            evaluation raised.
         generation: Each point's batch, from 0.
         predicted: What the surrogate expected before the evaluation, or NaN.
         reasons: For each row that failed with an error, why.
@@ -34,6 +39,8 @@ class History:
     predicted: Array
     reasons: dict[int, str] = field(default_factory=dict)
     traces: tuple[Trace, ...] = ()
+    judged: Standing | None = None
+    measured: tuple[Measurement, ...] = ()
 
     def __len__(self) -> int:
         return len(self.y)
@@ -46,29 +53,53 @@ class History:
         """The points, in the form that the objective receives."""
         return self.space.to_points(self.rows)
 
+    @cached_property
+    def standing(self) -> Standing:
+        """The points as the goals judge them; without any, by `y` alone."""
+        everything = np.ones(len(self), bool)
+        return self.judged or Standing(Goals.of(self.maximize), self.y[:, None], everything)
+
     @property
     def failed(self) -> Array:
         """Which evaluations gave no finite value."""
-        return np.asarray(~np.isfinite(self.y))
+        return self.standing.failed
+
+    @property
+    def feasible(self) -> Array:
+        """Which points are known to meet every constraint."""
+        return self.standing.feasible
+
+    @property
+    def outcomes(self) -> "pd.DataFrame":
+        """A column for each outcome, also for those that are only recorded."""
+        import pandas as pd
+
+        modelled = pd.DataFrame(self.standing.outcomes, columns=self.standing.goals.names)
+        recorded = pd.DataFrame(self.measured).drop(columns=modelled.columns, errors="ignore")
+        return modelled.join(recorded)
 
     @property
     def best_so_far(self) -> Array:
-        """The best value after each evaluation."""
+        """The best feasible `y` after each evaluation."""
         better = np.fmax if self.maximize else np.fmin
-        return np.asarray(better.accumulate(np.where(self.failed, np.nan, self.y)))
+        counts = self.feasible & np.isfinite(self.y)
+        return np.asarray(better.accumulate(np.where(counts, self.y, np.nan)))
 
     def to_dataframe(self) -> "pd.DataFrame":
         """One column a variable, then `value`, `generation`, `predicted` and `failure`.
 
-        If a variable has one of those names, the added column gets an underscore at its end.
+        Named outcomes take the place of `value`, and with any constraint or name, `feasible`
+        follows them. If a name is taken, the added column gets an underscore at its end.
         """
         import pandas as pd
 
         failure = np.where(self.failed, "not a finite value", "").astype(object)
         failure[list(self.reasons)] = list(self.reasons.values())
         columns = self.space.to_columns(self.rows)
-        added = {"value": self.y, "generation": self.generation, "predicted": self.predicted}
-        for name, column in (added | {"failure": failure}).items():
+        added = [(name, column.to_numpy()) for name, column in self.outcomes.items()]
+        added += [("feasible", self.feasible)] if self.judged else []
+        added += [("generation", self.generation), ("predicted", self.predicted)]
+        for name, column in (*added, ("failure", failure)):
             while name in columns:
                 name += "_"
             columns[name] = column
@@ -79,20 +110,27 @@ class Result(OptimizeResult):
     """SciPy's `OptimizeResult`, with `history` added.
 
     Attributes:
-        x: The best point; None if no evaluation has succeeded.
-        fun: Its value.
+        x: The best point; None if no evaluation has succeeded. With several objectives, the
+            front's most balanced point. If none is feasible, the nearest to being so.
+        fun: Its value, or that of its first objective.
         nfev: The number of evaluations, failed ones and told ones included.
         nit: The number of batches.
-        success: Whether there is a best point, and the run was not interrupted.
+        success: Whether there is a feasible best point, and the run was not interrupted.
         status: Why the run ended: "budget", "target", "time_limit", "callback", "exhausted" or
             "interrupted". It is "running" before the end.
         message: The same in words.
         history: A `History`.
+        outcomes: Where outcomes have names, those of `x`.
+        front: There too: a table of the feasible points that no other beats.
+        hypervolume: With several objectives, the volume between the front and the reference.
+        reference: The worst value of interest of each of them, as given or inferred.
     """
 
     def __repr__(self) -> str:
         width = max(map(len, self), default=0)
-        return "\n".join(f"{name:>{width}}: {value!r}" for name, value in self.items())
+        texts = {name: repr(value) for name, value in self.items()}
+        texts |= {"front": f"<table of {len(self.front)} points>"} if "front" in self else {}
+        return "\n".join(f"{name:>{width}}: {text}" for name, text in texts.items())
 
 
 MESSAGES = {
@@ -120,6 +158,8 @@ def history_of(run: Run) -> History:
         entries["predicted"],
         reasons,
         tuple(run.traces),
+        None if run.is_plain and not run.goals.named else run.standing(ids),
+        tuple(archive.measured.get(i, {}) for i in ids) if run.goals.named else (),
     )
 
 
@@ -127,20 +167,42 @@ def result_of(run: Run, status: str = "running") -> Result:
     history = history_of(run)
     if status == "running" and run.archive.distinct_count >= run.space.size:
         status = "running" if len(run.archive.pending_ids()) else "exhausted"
-    x: Any = None
-    fun, message = np.nan, MESSAGES[status]
-    if history.failed.all():
-        message = ("" if status == "running" else message + " ") + "No evaluation has succeeded."
-    else:
-        best = np.argmin(np.where(history.failed, np.inf, run.sign * history.y))
-        x, fun = run.space.to_points(history.rows[best, None])[0], float(history.y[best])
+    standing = history.standing
+    best, message = standing.best(), MESSAGES[status]
+    if not len(standing.front):
+        message = ("" if status == "running" else message + " ") + _what_is_lacking(standing)
     return Result(
-        x=x,
-        fun=fun,
+        x=None if best is None else run.space.to_points(history.rows[best, None])[0],
+        fun=np.nan if best is None else float(history.y[best]),
         nfev=len(history),
         nit=len(np.unique(history.generation)),
-        success=x is not None and status != "interrupted",
+        success=len(standing.front) > 0 and status != "interrupted",
         status=status,
         message=message,
+        **(_by_name(history, best) if run.goals.named else {}),
         history=history,
     )
+
+
+def _what_is_lacking(standing: Standing) -> str:
+    if standing.failed.all():
+        return "No evaluation has succeeded."
+    if standing.best() is None:
+        return "No evaluated point meets the constraints on the inputs."
+    if standing.feasible.any():
+        return "No feasible point has a value for every objective."
+    return "No point is feasible yet; this one is the nearest."
+
+
+def _by_name(history: History, best: int | None) -> dict[str, Any]:
+    standing = history.standing
+    shown = len(history.space.names) + len(history.outcomes.columns)
+    found = {
+        "outcomes": None if best is None else history.measured[best],
+        "front": history.to_dataframe().iloc[standing.front, :shown],
+    }
+    if len(signs := standing.goals.signs) > 1:
+        worst = zip(signs.items(), standing.reference.tolist(), strict=True)
+        found["hypervolume"] = standing.hypervolume
+        found["reference"] = {name: sign * cost for (name, sign), cost in worst}
+    return found

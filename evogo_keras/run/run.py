@@ -8,19 +8,23 @@ import numpy as np
 
 from evogo_keras.config import Config, configure
 from evogo_keras.run.archive import PROPOSAL, Archive, Evaluated, Origin
+from evogo_keras.run.front import Standing
 from evogo_keras.run.state import STATES, Cursor, Trace
 from evogo_keras.space import Array, Space, limits
+from evogo_keras.space.goals import Goals
+from evogo_keras.space.measurements import Measurement
+from evogo_keras.space.region import Region
 
 
 @dataclass
 class Run:
     """Everything that a saved run holds."""
 
-    space: Space
+    region: Region
     config: Config
     population_size: int
     seed: int
-    maximize: bool
+    goals: Goals
     x0: Array  # rows that the first batch begins with
     traces: list[Trace] = field(default_factory=list)
 
@@ -34,9 +38,22 @@ class Run:
         self.cursor: Cursor[Any] = Cursor(STATES[self.config.preset]())
 
     @property
+    def space(self) -> Space:
+        return self.region.space
+
+    @property
     def sign(self) -> float:
-        """The factor from the user's values to costs."""
-        return -1.0 if self.maximize else 1.0
+        """The factor from the user's values of the first objective to costs."""
+        return next(iter(self.goals.signs.values()))
+
+    @property
+    def maximize(self) -> bool:
+        return self.sign < 0
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether there is one objective and no constraint."""
+        return self.goals.is_plain and not self.region.described
 
     @property
     def generation(self) -> int:
@@ -59,16 +76,35 @@ class Run:
         cube, costs = self.space.encode(self.archive.rows[ids]), self.sign * entries["value"]
         return Evaluated(cube, costs, entries["generation"], entries["origin"], ids, arrivals)
 
+    def standing(self, ids: Array) -> Standing:
+        """The finished points of these ids, as the goals and the constraints judge them."""
+        archive, names = self.archive, self.goals.names
+        outcomes = np.empty((len(ids), len(names)))
+        outcomes[:, 0] = archive.entries["value"][ids]
+        for column, name in enumerate(names[1:], 1):
+            outcomes[:, column] = [archive.measured.get(i, {}).get(name, np.nan) for i in ids]
+        is_allowed = np.ones(len(ids), bool)
+        told = np.flatnonzero(archive.entries["origin"][ids] == Origin.TOLD)
+        if self.region.constraints and len(told):  # what was asked for meets them
+            is_allowed[told] = self.region.allows(archive.rows[ids[told]])
+        return Standing(self.goals, outcomes, is_allowed)
+
     def propose(self, rows: Array, origins: Array, predicted: Array) -> Array:
         """Add a batch of pending rows, and return their ids."""
         return self._add(rows, self.generation + 1, origins, predicted)
 
-    def tell(self, rows: Array, values: Array, reasons: Sequence[str] = ()) -> None:
+    def tell(
+        self,
+        rows: Array,
+        values: Array,
+        reasons: Sequence[str] = (),
+        measured: Sequence[Measurement] = (),
+    ) -> None:
         """Record values, of pending rows or of rows that were never asked for."""
         ids = self.archive.match_pending(rows)
         unknown = ids < 0
         ids[unknown] = self._add(rows[unknown], max(self.generation, 0), Origin.TOLD, np.nan)
-        self.archive.finish(ids, values, reasons)
+        self.archive.finish(ids, values, reasons, measured)
 
     def describe(self) -> dict[str, Any]:
         """What defines the run, as plain data."""
@@ -80,17 +116,20 @@ class Run:
             "seed": self.seed,
             "maximize": self.maximize,
             "x0": self.x0.tolist(),
+            "constraints": self.region.described,
+            **self.goals.describe(),
         }
 
     @classmethod
     def from_description(cls, description: dict[str, Any]) -> "Run":
         space = Space.from_tables(**description["space"])
+        goals = (description[name] for name in ("objectives", "outcome_constraints", "reference"))
         return cls(
-            space,
+            Region.of(space, description["constraints"]),
             configure(description["preset"], **description["settings"]),
             description["population_size"],
             description["seed"],
-            description["maximize"],
+            Goals.of(description["maximize"], *goals),
             np.array(description["x0"], float).reshape(-1, len(space.names)),
         )
 

@@ -1,4 +1,4 @@
-"""From a run's evaluations to its next batch: prepare, train, generate.
+"""From a run's evaluations to its next batch: prepare, train, generate, choose.
 
 A batch is a function of the seed, the evaluations and the cursor alone. That is why a resumed run
 ends exactly as an unbroken one, and why the order in which values arrive does not matter.
@@ -14,12 +14,15 @@ from evogo_keras.run import Run
 from evogo_keras.run.archive import Evaluated, Origin
 from evogo_keras.run.state import Cursor, State, Trace
 from evogo_keras.search.adaptive import Adaptive
+from evogo_keras.search.choose import share
 from evogo_keras.search.generate.novelty import new_rows
 from evogo_keras.search.paper import Paper
+from evogo_keras.search.pool import Pool
+from evogo_keras.search.prepare.penalties import with_penalties
 from evogo_keras.search.preset import LEAST_POPULATION, Preset
-from evogo_keras.search.values import Trained
+from evogo_keras.search.values import Batch, Moves, Rng, Trained
 from evogo_keras.space import Array
-from evogo_keras.space.sampling import latin_hypercube
+from evogo_keras.space.design import first_rows
 
 #: A trace is for plots, and is saved with the run, so it keeps only this much of γ's moves.
 _TRACED_POINTS, _TRACED_NUMBERS = 100, 20_000
@@ -40,39 +43,47 @@ class Proposer(Generic[State]):
         # Asking again after a value or two retrains the generation, and does not start a new one.
         self._enough = max(run.population_size // 2, LEAST_POPULATION)
         self._trained: tuple[tuple[int, int], Trained] | None = None
+        self.pool = Pool(run)
 
     def propose(self, count: int) -> Array:
-        """Add up to `count` new points to the run, and return their ids."""
-        run, evaluated = self.run, self.run.evaluated()
-        cursor = replace(self._advanced(evaluated), trained_at=len(run.archive.arrivals))
-        trained = self.trained(cursor, evaluated)
-        rng = self._rng("batch", len(run.archive))
-        if trained is None:
-            rows, origins = self._design(count, rng)
-            ids = run.propose(rows, origins, np.full(len(rows), np.nan))
-            run.cursor = cursor
-            return ids
+        """Add up to `count` new points to the run, and return their ids.
 
-        successor = self.preset.successor(cursor.state, trained)
-        frame, traces = trained.data.frame, []
-
-        def offspring(count: int, widening: float) -> tuple[Array, Array]:
-            made = self.preset.generate(trained, successor, count, widening, rng)
-            inputs, outputs = (
-                run.space.decode(frame.to_cube(local)) for local in (made.inputs, made.outputs)
-            )
+        First comes what is left of x0, then the population's offspring, then the pool's choice.
+        """
+        run, rng = self.run, self._rng("batch", len(self.run.archive))
+        starts = run.x0[run.archive.is_new(run.x0)][:count]
+        batch, cursor = Batch.of(starts, Origin.DESIGN), run.cursor
+        left = count - len(starts)
+        chosen = share.chosen_count(self.pool, left, has_population=True)
+        if chosen < left and share.uses_population(run):
+            evaluated = with_penalties(run, run.evaluated())
+            cursor = replace(self._advanced(evaluated), trained_at=len(run.archive.arrivals))
+            if trained := self.trained(cursor, evaluated):
+                successor = self.preset.successor(cursor.state, trained)
+                cursor = replace(cursor, successor=successor)
+                batch += self._offspring(trained, successor, left - chosen, batch.rows, rng)
+            elif cursor.state.first_id == 0:  # after a restart, a fresh design is the point
+                chosen = share.chosen_count(self.pool, left, has_population=False)
+        if len(batch.rows) + chosen < count:
+            batch += self._design(count - chosen - len(batch.rows), batch.rows, rng)
+        if chosen:
+            batch += self.pool.batch(chosen, batch.rows, rng)
+        if chosen and len(batch.rows) < count:
+            batch += self._design(count - len(batch.rows), batch.rows, rng)
+        if len(batch.rows) == 0:
+            return np.empty(0, int)
+        ids = run.propose(batch.rows, batch.origins, batch.predicted)
+        run.cursor = cursor
+        if (moves := batch.moves) is not None:
             most = max(1, min(_TRACED_POINTS, _TRACED_NUMBERS // len(run.space.names)))
-            shown = np.flatnonzero(made.origins == Origin.GENERATED)[:most]
-            traces.append(Trace(run.generation + 1, trained.losses, inputs[shown], outputs[shown]))
-            return outputs, made.origins
-
-        rows, origins = new_rows(offspring, count, run.space, run.archive, rng)
-        local = frame.to_local(run.space.encode(rows))
-        costs = self.preset.trainer.predict_costs(local, trained.data, trained.fit)
-        ids = run.propose(rows, origins, run.sign * costs)
-        run.cursor = replace(cursor, successor=successor)
-        run.traces.append(traces[0])
+            sides = moves.inputs[:most], moves.outputs[:most]
+            run.traces.append(Trace(run.generation, moves.losses, *sides))
         return ids
+
+    def release(self) -> None:
+        """Hand the compiled models on to the next run."""
+        self.preset.release()
+        self.pool.release()
 
     def latest(self) -> Trained | None:
         """The training behind the latest batch, or else one on the values so far."""
@@ -109,17 +120,36 @@ class Proposer(Generic[State]):
             return cursor
         return Cursor(self.preset.review(cursor.successor, evaluated, len(self.run.archive)), known)
 
-    def _design(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        """A Latin hypercube, after whatever of x0 has not been proposed."""
-        run = self.run
-        unused = [run.x0[run.archive.is_new(run.x0)]]
+    def _offspring(
+        self, trained: Trained, successor: State, count: int, taken: Array, rng: Rng
+    ) -> Batch:
+        run, frame, moves = self.run, trained.data.frame, []
+
+        def offspring(count: int, widening: float) -> tuple[Array, Array]:
+            made = self.preset.generate(trained, successor, count, widening, rng)
+            inputs, outputs = (
+                run.space.decode(frame.to_cube(local)) for local in (made.inputs, made.outputs)
+            )
+            shown = np.flatnonzero(made.origins == Origin.GENERATED)[:_TRACED_POINTS]
+            moves.append(Moves(trained.losses, inputs[shown], outputs[shown]))
+            outputs = run.region.repaired(outputs, rng)
+            is_allowed = run.region.allows(outputs)
+            return outputs[is_allowed], made.origins[is_allowed]
+
+        rows, origins = new_rows(offspring, count, run, taken, rng)
+        local = frame.to_local(run.space.encode(rows))
+        costs = self.preset.trainer.predict_costs(local, trained.data, trained.fit)
+        predicted = np.full(len(rows), np.nan) if run.goals.limits else run.sign * costs
+        return Batch(rows, origins, predicted, moves[0])
+
+    def _design(self, count: int, taken: Array, rng: Rng) -> Batch:
+        """Points spread over the region."""
 
         def design(count: int, widening: float) -> tuple[Array, Array]:
-            first = unused.pop()[:count] if unused else run.x0[:0]
-            cube = latin_hypercube(count - len(first), run.space.dim, rng)
-            return np.concatenate([first, run.space.decode(cube)]), np.full(count, Origin.DESIGN)
+            rows = first_rows(self.run.region, count, rng)
+            return rows, np.full(len(rows), Origin.DESIGN)
 
-        return new_rows(design, count, run.space, run.archive, rng)
+        return Batch.of(new_rows(design, count, self.run, taken, rng)[0], Origin.DESIGN)
 
     def _rng(self, purpose: str, position: int) -> np.random.Generator:
         return np.random.default_rng([position, *purpose.encode(), self.run.seed])

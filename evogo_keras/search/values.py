@@ -46,6 +46,37 @@ class Offspring:
     origins: Array
 
 
+@dataclass(frozen=True)
+class Moves:
+    """A training's loss terms by epoch, and some rows before and after γ."""
+
+    losses: dict[str, Array]
+    inputs: Array
+    outputs: Array
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Rows to ask for, with the first objective that the surrogate expects of each, or NaN."""
+
+    rows: Array
+    origins: Array
+    predicted: Array
+    moves: Moves | None = None
+
+    @classmethod
+    def of(cls, rows: Array, origin: int) -> "Batch":
+        return cls(rows, np.full(len(rows), origin), np.full(len(rows), np.nan))
+
+    def __add__(self, other: "Batch") -> "Batch":
+        return Batch(
+            np.concatenate([self.rows, other.rows]),
+            np.concatenate([self.origins, other.origins]),
+            np.concatenate([self.predicted, other.predicted]),
+            self.moves or other.moves,
+        )
+
+
 def superior_count(population_size: int, split_factor: float) -> int:
     """The size of the η-quantile, leaving at least one point on each side."""
     return int(np.clip(round(split_factor * population_size), 1, population_size - 1))

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from evogo_keras.space.grids import ROUNDING, Listed, grid_of
 from evogo_keras.space.limits import MAX_DIMENSIONS
-from evogo_keras.space.variables import Choice, Integer, Real, Variable
+from evogo_keras.space.variables import Choice, Integer, Levels, Real, Variable
 
 Array = NDArray[Any]
 Points = Array | list[dict[str, Any]]
@@ -33,6 +34,11 @@ class Space:
         self.is_log = np.array([v.log for v in ranges], bool)
         self.is_whole = np.array([isinstance(v, Integer) for v in ranges], bool)
 
+        #: For each variable that is not continuous, its values.
+        self.grids = {i: grid for i, v in enumerate(ranges) if (grid := grid_of(v))}
+        self.gaps = np.zeros(len(kinds))
+        self.gaps[list(self.grids)] = [grid.gap for grid in self.grids.values()]
+
         is_free = self.low < self.high
         is_choice = np.array([isinstance(v, Choice) for v in kinds], bool)
         #: The variables that have one axis each. Their axes come first.
@@ -45,10 +51,10 @@ class Space:
             self.dim = self.options[int(column)].stop
         _check_dimensions(self.dim)
 
-        # Half a step beyond each end gives an integer's ends their full share of the axis.
-        margin = 0.5 * self.is_whole[self.numeric]
-        self.axis_start = self._to_scale(self.low[self.numeric] - margin)
-        self.axis_length = self._to_scale(self.high[self.numeric] + margin) - self.axis_start
+        # Half a step beyond each end gives the ends of a grid their full share of the axis.
+        low, high = self.low[self.numeric], self.high[self.numeric]
+        self.axis_start = self._to_scale(self._half_step_below(low))
+        self.axis_length = self._to_scale(high + self.gaps[self.numeric] / 2) - self.axis_start
 
     @classmethod
     def of(cls, bounds: Any) -> "Space":
@@ -78,24 +84,48 @@ class Space:
     @property
     def size(self) -> float:
         """How many different points there are."""
-        if np.any((self.low < self.high) & ~self.is_whole):
+        if len(self.grids) < len(self.names):
             return math.inf
-        return math.prod((self.high - self.low + 1).tolist())
+        return math.prod(float(grid.count) for grid in self.grids.values())
 
     def all_rows(self) -> Array:
         """List a finite space."""
         remainder = np.arange(int(self.size))
         rows = np.empty((len(remainder), len(self.names)))
-        for column, count in enumerate((self.high - self.low + 1).astype(int)):
-            remainder, rows[:, column] = np.divmod(remainder, count)
-        return rows + self.low
+        for column, grid in self.grids.items():
+            remainder, positions = np.divmod(remainder, grid.count)
+            rows[:, column] = grid.values(positions)
+        return rows
+
+    def snapped(self, rows: Array) -> Array:
+        """The nearest rows that may be asked for."""
+        rows = np.clip(rows, self.low, self.high)
+        for column, grid in self.grids.items():
+            rows[:, column] = grid.values(grid.positions(rows[:, column]))
+        return rows
+
+    @property
+    def free(self) -> Array:
+        """The variables that are not fixed: the numbers, then the choices."""
+        return np.array([*self.numeric, *self.options], int)
+
+    def from_quantiles(self, quantiles: Array) -> Array:
+        """Rows from a number in [0, 1) for each of `free`. Options and levels get equal shares."""
+        cube = np.zeros((len(quantiles), self.dim))
+        cube[:, : len(self.numeric)] = quantiles[:, : len(self.numeric)]
+        rows = self.decode(cube)
+        for column, shares in zip(self.free, quantiles.T, strict=True):
+            grid = self.grids.get(column)
+            if grid and (isinstance(grid, Listed) or not self.is_log[column]):
+                rows[:, column] = grid.values(np.floor(shares * grid.count))
+        return rows
 
     def step_widths(self, cube_point: Array) -> Array:
         """For each axis, the distance between neighbouring discrete values; 0 if continuous."""
         value = self.decode(cube_point[None])[0, self.numeric]
-        half = 0.5 * self.is_whole[self.numeric]
         widths = np.ones(self.dim)
-        spans = self._to_scale(value + half) - self._to_scale(value - half)
+        above, below = value + self.gaps[self.numeric] / 2, self._half_step_below(value)
+        spans = self._to_scale(above) - self._to_scale(below)
         widths[: len(self.numeric)] = spans / self.axis_length
         return widths
 
@@ -115,14 +145,13 @@ class Space:
         low, high = self.low[self.numeric], self.high[self.numeric]
         values = self.axis_start + np.clip(unit, 0, 1) * self.axis_length
         np.exp(values, out=values, where=self.is_log[self.numeric])
-        np.rint(values, out=values, where=self.is_whole[self.numeric])
         # Rounding must neither miss an end nor pass it.
         values = np.where(unit <= 0, low, np.where(unit >= 1, high, np.clip(values, low, high)))
         rows = np.tile(self.low, (len(cube), 1))
         rows[:, self.numeric] = values
         for column, axes in self.options.items():
             rows[:, column] = np.argmax(cube[:, axes], axis=1)
-        return rows
+        return self.snapped(rows) if self.grids else rows
 
     def to_points(self, rows: Array) -> Points:
         """Rows to what the objective receives."""
@@ -139,7 +168,10 @@ class Space:
             if isinstance(variable, Choice):
                 columns[name] = np.fromiter(variable.choices, object)[column.astype(int)]
             else:
-                columns[name] = column.astype(int) if isinstance(variable, Integer) else column
+                levels = variable.levels if isinstance(variable, Levels) else [0.0]
+                is_whole = all(isinstance(level, int) for level in levels) and not any(column % 1)
+                is_whole |= isinstance(variable, Integer)
+                columns[name] = column.astype(int) if is_whole else column
         return columns
 
     def to_rows(self, points: Any) -> Array:
@@ -154,6 +186,10 @@ class Space:
             rows = self._rows_by_name({name: [r[name] for r in records] for name in complete})
         else:
             rows = self._rows_by_position(points)
+        for column, grid in self.grids.items():  # 0.1 + 0.2 is the step 0.3
+            nearest = grid.values(grid.positions(np.nan_to_num(rows[:, column])))
+            is_on_grid = np.abs(nearest - rows[:, column]) <= ROUNDING * grid.gap
+            rows[is_on_grid, column] = nearest[is_on_grid]
         invalid = ~((rows >= self.low) & (rows <= self.high))
         invalid |= self.is_whole & (rows != np.rint(rows))
         if invalid.any():
@@ -171,10 +207,13 @@ class Space:
         for name, v in self.variables.items():
             if isinstance(v, Choice):
                 tables[name] = {"choices": list(v.choices)}
+            elif isinstance(v, Levels):
+                tables[name] = {"levels": list(v.levels), "log": v.log}
             else:
                 kind, number = ("integer", int) if isinstance(v, Integer) else ("real", float)
                 ends = {"low": number(v.low), "high": number(v.high)}
-                tables[name] = {"type": kind, **ends, "log": v.log}
+                step = {} if v.step is None else {"step": number(v.step)}
+                tables[name] = {"type": kind, **ends, "log": v.log, **step}
         return {"variables": tables, "named": self.named}
 
     @classmethod
@@ -183,6 +222,10 @@ class Space:
         parsed = cls.of({name: _from_table(name, table) for name, table in variables.items()})
         parsed.named = named
         return parsed
+
+    def _half_step_below(self, values: Array) -> Array:
+        below = values - self.gaps[self.numeric] / 2
+        return np.where(self.is_log[self.numeric], np.maximum(below, values / 2), below)
 
     def _to_scale(self, values: Array) -> Array:
         return np.log(values, out=values, where=self.is_log[self.numeric])
@@ -230,7 +273,7 @@ def _variable(label: str, given: Any) -> Variable:
         return given
     if isinstance(given, str) or not isinstance(given, Sequence | np.ndarray) or len(given) != 2:
         raise ValueError(
-            f"{label} must be a (low, high) pair, a Real, an Integer or a Choice, not {given!r}. "
+            f"{label} must be a (low, high) pair, Real, Integer, Levels or Choice, not {given!r}. "
             "Give one for each variable, as in [(0, 1), (-5, 5)]."
         )
     try:
@@ -240,15 +283,16 @@ def _variable(label: str, given: Any) -> Variable:
 
 
 def _from_table(name: str, table: Any) -> Variable:
-    kinds = {"real": Real, "integer": Integer, "choice": Choice}
+    kinds = {"real": Real, "integer": Integer, "levels": Levels, "choice": Choice}
     try:
         fields = dict(table)
-        kind = kinds[fields.pop("type", "choice" if "choices" in fields else "real")]
+        implied = "choice" if "choices" in fields else "levels" if "levels" in fields else "real"
+        kind = kinds[fields.pop("type", implied)]
         variable: Variable = kind(**fields)
     except (KeyError, TypeError):
         raise ValueError(
-            f"Variable {name!r} must have either choices, or low and high (and optionally "
-            f'log = true and type = "real" or "integer"); it has {table!r}.'
+            f"Variable {name!r} must have either choices, levels, or low and high (and optionally "
+            f'step, log = true and type = "real" or "integer"); it has {table!r}.'
         ) from None
     except ValueError as error:
         raise ValueError(f"Variable {name!r}: {error}") from None

@@ -3,10 +3,15 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from numbers import Real as Number
 from typing import Any
 
 _LARGEST_EXACT_INTEGER = 2**52
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, Number) and not isinstance(value, bool) and math.isfinite(value)
 
 
 @dataclass(frozen=True)
@@ -14,10 +19,11 @@ class _Range:
     low: float
     high: float
     log: bool = False
+    step: float | None = None
 
     def __post_init__(self) -> None:
         for end in (self.low, self.high):
-            if isinstance(end, bool) or not isinstance(end, Number) or not math.isfinite(end):
+            if not is_number(end):
                 raise ValueError(
                     f"Both ends of a range must be finite numbers, not {end!r}. "
                     "Give the widest range that makes sense for the problem."
@@ -30,16 +36,31 @@ class _Range:
             raise ValueError(f"log must be true or false, not {self.log!r}.")
         if self.log and self.low <= 0:
             raise ValueError(f"A log scale needs low above 0, not {self.low}. Raise low.")
+        if self.step is not None:
+            if not is_number(self.step) or self.step <= 0:
+                raise ValueError(f"step must be a number above 0, not {self.step!r}.")
+            if max(abs(self.low), abs(self.high)) / self.step > _LARGEST_EXACT_INTEGER:
+                raise ValueError(f"A step of {self.step} is too fine for the range. Leave it out.")
+
+    def __repr__(self) -> str:
+        step = "" if self.step is None else f", step={self.step!r}"
+        return f"{type(self).__name__}(low={self.low!r}, high={self.high!r}, log={self.log}{step})"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Real(_Range):
-    """A number from `low` to `high`, both included. `log=True` searches its logarithm."""
+    """A number from `low` to `high`, both included. `log=True` searches its logarithm.
+
+    With a `step`, only low, low + step, ... are asked for, as exact decimals.
+    """
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Integer(_Range):
-    """A whole number from `low` to `high`, both included. `log=True` searches its logarithm."""
+    """A whole number from `low` to `high`, both included. `log=True` searches its logarithm.
+
+    With a `step`, only low, low + step, ... are asked for.
+    """
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -49,6 +70,38 @@ class Integer(_Range):
                     f"The ends of an Integer must be whole numbers within ±2**52, not {end!r}. "
                     "Use Real for other numbers."
                 )
+        if self.step is not None and self.step != int(self.step):
+            raise ValueError(f"An Integer's step must be whole, not {self.step!r}. Use Real.")
+
+
+@dataclass(frozen=True)
+class Levels:
+    """One of some numbers, which are modelled at their true distances, or with `log` ratios."""
+
+    levels: Sequence[float]
+    log: bool = False
+
+    def __post_init__(self) -> None:
+        given = self.levels.tolist() if hasattr(self.levels, "tolist") else self.levels
+        listed = list(given) if hasattr(given, "__iter__") else []
+        if not listed or not all(map(is_number, listed)):
+            raise ValueError(
+                f"Levels are a list of finite numbers, not {self.levels!r}. "
+                "Use Choice for options that have no order."
+            )
+        if len(set(listed)) < len(listed):
+            raise ValueError(f"A level is listed twice in {listed}. Remove one.")
+        plain = (int(level) if isinstance(level, Integral) else float(level) for level in listed)
+        object.__setattr__(self, "levels", tuple(sorted(plain)))
+        Real(self.low, self.high, self.log)  # the same checks
+
+    @property
+    def low(self) -> float:
+        return self.levels[0]
+
+    @property
+    def high(self) -> float:
+        return self.levels[-1]
 
 
 @dataclass(frozen=True)
@@ -69,4 +122,4 @@ class Choice:
                 raise ValueError(f"The choice {option!r} is listed twice. Remove one.")
 
 
-Variable = Real | Integer | Choice
+Variable = Real | Integer | Levels | Choice

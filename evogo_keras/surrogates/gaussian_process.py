@@ -50,7 +50,8 @@ def trend_regression(dim: int, trend_kind: str, kernel: KernelBuilder | None = N
     in_radii = _LOCAL_LENGTHS.get(trend_kind, _LOCAL_LENGTHS["other"])
     start, *lengths = (length * np.sqrt(dim) for length in in_radii)
     local = kernel(dim) if kernel else matern(start, lengths, _LOCAL_SIGNAL)
-    return Regression(TrendedKernel(local, trend_kind, _TREND_SIGNAL), dim, bounded(*_LOCAL_NOISE))
+    trended = TrendedKernel(local, trend_kind, _TREND_SIGNAL)
+    return Regression(trended, dim, bounded(*_LOCAL_NOISE), fits_mean=trend_kind == "none")
 
 
 class GaussianProcess:

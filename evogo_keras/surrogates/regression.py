@@ -18,7 +18,7 @@ import gpflow  # noqa: E402
 import tensorflow as tf  # noqa: E402
 import tensorflow_probability as tfp  # noqa: E402
 
-__all__ = ["Regression", "TrendedKernel", "bounded", "gpflow", "matern", "tf"]
+__all__ = ["Regression", "TrendedKernel", "bounded", "gpflow", "matern", "tf", "tfp"]
 
 #: The paper's limit on the GP's epochs. L-BFGS converges long before, and higher than Adam ends.
 TO_CONVERGENCE = 1000
@@ -117,16 +117,22 @@ def _inverted(matrix: Array) -> tuple[Array, Any]:
 class Regression(gpflow.models.GPR):
     """Exact GP regression with a constant mean, on data of any length."""
 
-    def __init__(self, kernel: TrendedKernel, dim: int, noise: gpflow.Parameter) -> None:
+    def __init__(
+        self, kernel: Any, dim: int, noise: gpflow.Parameter, fits_mean: bool = True
+    ) -> None:
+        """The kernel has `statistics` and `assemble`, as `TrendedKernel` does."""
         data = _resizable([None, dim]), _resizable([None, 1])
         super().__init__(data, kernel, gpflow.functions.Constant(np.zeros(1)))
         self.likelihood.variance = noise
-        gpflow.set_trainable(self.mean_function, kernel.trend_kind == "none")
+        gpflow.set_trainable(self.mean_function, fits_mean)
         self._fitted = self.trainable_variables
         self.default = self.hyperparameters
         limits = [getattr(v, "fit_bounds", (-_WIDEST_BOUND, _WIDEST_BOUND)) for v in self._fitted]
         sizes = [int(np.prod(variable.shape)) for variable in self._fitted]
-        self._sizes, self._limits = tuple(sizes), np.repeat(limits, sizes, axis=0)
+        ends = [
+            np.broadcast_to(np.transpose(e), (n, 2)) for e, n in zip(limits, sizes, strict=True)
+        ]
+        self._sizes, self._limits = tuple(sizes), np.concatenate(ends)
 
         # Passing tensors to a graph costs more than a small solve, so they wait in variables.
         found = _traced(lambda x: kernel.statistics(x, x), [None, dim]).structured_outputs
@@ -183,6 +189,10 @@ class Regression(gpflow.models.GPR):
             raise np.linalg.LinAlgError("the kernel matrix is not positive definite")
         return fitted, precision.numpy()
 
+    def _warped(self) -> tuple[Any, Any]:
+        """The targets as the GP sees them, and what that adds to the log likelihood."""
+        return self.data[1], 0.0
+
     def _store_points(self, points: Any) -> None:
         self.data[0].assign(points)
         for name, tensor in self.kernel.statistics(points, points).items():
@@ -194,12 +204,13 @@ class Regression(gpflow.models.GPR):
             self._fitted, tf.split(hyperparameters, self._sizes), strict=True
         ):
             variable.assign(tf.reshape(part, variable.shape))
-        points, targets = self.data
+        points = self.data[0]
         identity = tf.eye(tf.shape(points)[0], dtype=tf.float64)
         with tf.GradientTape() as tape:
             matrix = self.kernel.assemble(statistics) + self.likelihood.variance * identity
+            targets, log_jacobian = self._warped()
             residuals = targets - self.mean_function(points)
-            log_prior = self.log_prior_density()
+            log_prior = self.log_prior_density() + log_jacobian
         precision, half_log_determinant = tf.numpy_function(_inverted, [matrix], ["float64"] * 2)
         precision.set_shape([None, None])
         alpha = precision @ residuals

@@ -11,11 +11,11 @@ import numpy as np
 from evogo_keras.run import Run
 from evogo_keras.run.archive import Origin, fingerprints
 from evogo_keras.space import Array
-from evogo_keras.space.variables import Choice, Integer
+from evogo_keras.space.variables import Choice, Integer, Levels
 from evogo_keras.tables import numbers
 from evogo_keras.tables.cells import TableError
 from evogo_keras.tables.reading import Table, loose, plain, read_table
-from evogo_keras.tables.writing import ID, VALUE, check_names
+from evogo_keras.tables.writing import ID, check_names
 
 _FAILURES = {"failed", "fail", "failure", "nan", "inf", "+inf", "-inf", "infinity", "-infinity"}
 _SPREADSHEET_PRECISION = 1e-14  # they keep 15 digits
@@ -39,16 +39,16 @@ def tell_table(
     decimal_mark: str | None = None,
 ) -> Summary:
     """Record a filled-in batch or a table of earlier experiments. Rows told before are skipped."""
-    space = run.space
-    check_names(space)
+    space, outcomes = run.space, run.goals.names
+    check_names(space, outcomes)
     choices = {k: v.choices for k, v in space.variables.items() if isinstance(v, Choice)}
     free = [
         k for k, low, high in zip(space.names, space.low, space.high, strict=True) if low < high
     ]
-    numeric = [VALUE, *(name for name in space.names if name not in choices)]
+    numeric = [*outcomes, *(name for name in space.names if name not in choices)]
     words = [str(option) for options in choices.values() for option in options]
     # The last set is never the only one that a header has; it makes fixed variables wanted.
-    required = [[*free, VALUE], [ID, VALUE], [ID, *space.names, VALUE]]
+    required = [[*free, *outcomes], [ID, *outcomes], [ID, *space.names, *outcomes]]
     try:
         table = read_table(path, required, numeric, words, encoding, decimal_mark)
         plan = _Plan(run, table)
@@ -63,48 +63,55 @@ def tell_table(
 class _Plan:
     run: Run
     table: Table
-    answers: dict[int, float] = field(default_factory=dict)  # by id
-    others: list[tuple[list[float], float]] = field(default_factory=list)  # points and values
+    answers: dict[int, Array] = field(default_factory=dict)  # by id
+    others: list[tuple[list[float], Array]] = field(default_factory=list)  # points and values
     known: int = 0
     empty: int = 0
 
     def __post_init__(self) -> None:
         self.asked = np.flatnonzero(self.run.archive.entries["origin"] != Origin.TOLD)
         self.asked_rows = self.run.archive.rows[self.asked]
+        self.names = self.run.goals.names
+        self.stored = self.run.standing(np.arange(len(self.run.archive))).outcomes
 
     def read(self, row: int) -> None:
-        cell = self.table.columns[VALUE][row]
-        if not plain(cell):
+        if not any(plain(self.table.columns[name][row]) for name in self.names):
             self.empty += 1
             return
-        is_failure = loose(cell) in _FAILURES
-        value = numbers.Number(math.nan, 0) if is_failure else self.table.number(row, VALUE)
+        values, places = np.transpose([self._outcome(row, name) for name in self.names])
         point, slack = self._point(row)
         if ID in self.table.columns and plain(self.table.columns[ID][row]):
-            self._answer(row, self._checked_id(row, point, slack), value)
-        elif (match := self._match(row, point, slack)) is not None:
-            self._answer(row, match, value)
+            self._answer(row, self._checked_id(row, point, slack), values, places)
+        elif (match := self._match(row, point, slack, values)) is not None:
+            self._answer(row, match, values, places)
         else:
-            self.others.append((self._complete(row, point, slack), value.value))
+            self.others.append((self._complete(row, point, slack), values))
 
     def apply(self) -> Summary:
         archive = self.run.archive
         rows = np.array([point for point, _ in self.others]).reshape(-1, archive.rows.shape[1])
-        values = np.array([value for _, value in self.others])
+        values = np.reshape([values for _, values in self.others], (-1, len(self.names)))
         # A row that the table has twice is a repeated experiment, so rows are counted.
         done = archive.finished_ids()
-        told = collections.Counter(_keys(archive.rows[done], archive.entries["value"][done]))
+        told = collections.Counter(_keys(archive.rows[done], self.stored[done]))
         is_new = np.zeros(len(rows), bool)
         for index, key in enumerate(_keys(rows, values)):
             told[key] -= 1
             is_new[index] = told[key] < 0
 
-        answers = np.array(list(self.answers.values()))
+        answers = np.reshape(list(self.answers.values()), (-1, len(self.names)))
         rows = np.concatenate([archive.rows[list(self.answers)], rows[is_new]])
         values = np.concatenate([answers, values[is_new]])
-        self.run.tell(rows, values)
-        known = self.known + int(np.sum(~is_new))
-        return Summary(len(values), int(np.sum(~np.isfinite(values))), known, self.empty)
+        named = values.tolist() if self.run.goals.named else ()
+        measured = [dict(zip(self.names, outcomes, strict=True)) for outcomes in named]
+        self.run.tell(rows, values[:, 0], measured=measured)
+        known, failed = self.known + int(np.sum(~is_new)), ~np.isfinite(values).any(axis=1)
+        return Summary(len(values), int(failed.sum()), known, self.empty)
+
+    def _outcome(self, row: int, name: str) -> numbers.Number:
+        cell = self.table.columns[name][row]
+        is_missing = not plain(cell) or loose(cell) in _FAILURES
+        return numbers.Number(math.nan, 0) if is_missing else self.table.number(row, name)
 
     def _point(self, row: int) -> tuple[list[float], list[float]]:
         """Each variable's number, NaN if absent, and how far rounding may have moved it."""
@@ -118,6 +125,8 @@ class _Plan:
             else:
                 value, last_place = self.table.number(row, name)
                 margin = last_place / 2 + _SINGLE_PRECISION * abs(value)
+                if isinstance(variable, Levels) or getattr(variable, "step", None):
+                    value, margin = self._on_grid(name, value), 0.0
                 if isinstance(variable, Integer):
                     margin = 0.0
                     if value != round(value):
@@ -125,6 +134,13 @@ class _Plan:
             point.append(value)
             slack.append(margin)
         return point, slack
+
+    def _on_grid(self, name: str, value: float) -> float:
+        """The step or level that `value` is, but for binary rounding; or else `value` itself."""
+        grid = self.run.space.grids[self.run.space.names.index(name)]
+        nearest = float(grid.values(grid.positions(np.array(value))))
+        margin = min(_SINGLE_PRECISION * abs(value), grid.gap / 4)
+        return nearest if abs(nearest - value) <= margin else value
 
     def _choice(self, row: int, name: str, variable: Choice, cell: Any) -> int:
         options = variable.choices
@@ -167,7 +183,7 @@ class _Plan:
             )
         return int(number.value)
 
-    def _match(self, row: int, point: list[float], slack: list[float]) -> int | None:
+    def _match(self, row: int, point: list[float], slack: list[float], values: Array) -> int | None:
         """The point that was asked for, if a row without an id is that one, rounded."""
         if not len(self.asked) or ID in self.table.columns:
             return None
@@ -183,9 +199,7 @@ class _Plan:
                 space.names[0],
                 f"these rounded numbers fit the ids {found.tolist()}. Add the id column.",
             )
-        cell = self.table.columns[VALUE][row]
-        value = math.nan if loose(cell) in _FAILURES else self.table.number(row, VALUE).value
-        repeats = found[~entries["pending"] & _same(entries["value"], value, 0)]
+        repeats = found[~entries["pending"] & _same(self.stored[found], values, 0).all(axis=1)]
         waiting = [i for i in found[entries["pending"]] if i not in self.answers]
         return next((int(i) for i in (*repeats, *waiting)), None)
 
@@ -204,26 +218,25 @@ class _Plan:
             complete.append(low if math.isnan(value) else min(max(value, low), high))
         return complete
 
-    def _answer(self, row: int, point_id: int, value: numbers.Number) -> None:
-        entry = self.run.archive.entries[point_id]
-        if entry["pending"] and point_id not in self.answers:
-            self.answers[point_id] = value.value
+    def _answer(self, row: int, point_id: int, values: Array, places: Array) -> None:
+        if self.run.archive.entries["pending"][point_id] and point_id not in self.answers:
+            self.answers[point_id] = values
             return
-        before = self.answers.get(point_id, float(entry["value"]))
-        if not _same(before, value.value, value.last_place / 2 if value.last_place < 1 else 0):
+        before = self.answers.get(point_id, self.stored[point_id])
+        for column in np.flatnonzero(~_same(before, values, np.where(places < 1, places / 2, 0))):
             raise self.table.problem(
                 row,
-                VALUE,
-                f"id {point_id} already has the value {before!r}. To record a repeat of the "
-                "experiment, empty the id.",
+                self.names[column],
+                f"id {point_id} already has the value {float(before[column])!r}. To record a "
+                "repeat of the experiment, empty the id.",
             )
         self.known += 1
 
 
-def _same(stored: Any, value: float, slack: float) -> Any:
-    if not math.isfinite(value):
-        return ~np.isfinite(stored)
-    return np.abs(stored - value) <= slack + _SPREADSHEET_PRECISION * abs(value)
+def _same(stored: Array, values: Array, slack: Array | float) -> Array:
+    with np.errstate(invalid="ignore"):
+        is_close = np.abs(stored - values) <= slack + _SPREADSHEET_PRECISION * np.abs(values)
+    return np.where(np.isfinite(values), is_close, ~np.isfinite(stored))
 
 
 def _keys(rows: Array, values: Array) -> list[int]:

@@ -6,7 +6,7 @@ from helpers import reference_data
 from measure import report
 
 import evogo_keras as eg
-from evogo_keras.experiments.scales import FIRST_SEED
+from evogo_keras.experiments.catalogue import Experiment
 
 pytestmark = pytest.mark.benchmark
 FUNCTIONS = ("ackley", "rosenbrock", "rastrigin", "levy")
@@ -14,7 +14,7 @@ FUNCTIONS = ("ackley", "rosenbrock", "rastrigin", "levy")
 
 def best_costs(name, seeds, settings=None, **options):
     costs = []
-    for seed in range(FIRST_SEED, FIRST_SEED + seeds):
+    for seed in range(Experiment.first_seed, Experiment.first_seed + seeds):
         problem = eg.problems.get(name, seed=seed, **options)
         result = eg.minimize(
             problem, problem.bounds, problem.budget, seed=seed, vectorized=True, **settings or {}

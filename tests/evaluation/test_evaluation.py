@@ -137,7 +137,7 @@ def test_workers_stay_lean_and_build_their_simulator_once():
 STUCK = """
 import pathlib, subprocess, sys, evogo_keras as eg
 def objective(x):
-    if x[0] > 0.9:
+    if x[0] > 0.85:  # three points, since a worker may hold two
         pathlib.Path(sys_argv, f"stuck {x[0]}").touch()
         subprocess.run([sys.executable, "-c", "import time; time.sleep(600)"])
     pathlib.Path(sys_argv, f"done {x[0]}").touch()

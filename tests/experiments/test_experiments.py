@@ -23,7 +23,8 @@ def test_every_experiment_at_the_smoke_scale(tmp_path, capsys):
     ]
     for name, experiment in EXPERIMENTS.items():
         summary = pd.read_csv(tmp_path / name / "summary.csv")
-        assert summary["method"].tolist() == [method.label for method in experiment.methods]
+        labels = [m.label for m in experiment.methods if m.name not in methods.WITH_TORCH]
+        assert summary["method"].tolist() == labels
         assert np.isfinite(summary["median"]).all()
         page = (tmp_path / name / "tables.md").read_text()
         assert "not a result" in page

@@ -10,7 +10,7 @@ from helpers import PAPER, TESTS, bowl
 import evogo_keras as eg
 from evogo_keras.experiments import methods, scales, tasks
 
-CASES = {"adaptive": (100, {}), "paper": (30, PAPER)}
+CASES = {"adaptive": (100, {}), "paper": (30, PAPER), "pool": (5, {})}
 
 
 def seeded_output(name):

@@ -42,3 +42,17 @@ def test_a_report_without_values_or_with_only_failures():
     assert "<td>0</td><td>0</td><td>0</td><td>4</td>" in page(optimizer.run, "empty")
     optimizer.run.tell(points, np.full(4, np.nan), ["<script>"] * 4)
     assert "<script>" not in page(optimizer.run, "<script>")
+
+
+def test_the_front_marks_what_is_infeasible(rng):
+    goals = {"objectives": {"a": "min", "b": "max"}, "outcome_constraints": "c <= 0"}
+    optimizer = eg.EvoGO(BOUNDS, **goals)
+    optimizer.tell(rng.random((4, 3)), {"a": [1, 2, 3, 0], "b": [1, 2, 1, 9], "c": [0, 0, 0, 1]})
+    (axes,) = eg.plots.front(optimizer.result()).axes
+    assert {dots.get_label(): dots.get_offsets().tolist() for dots in axes.collections} == {
+        "the front": [[1, 1], [2, 2]],
+        "feasible": [[3, 1]],
+        "infeasible": [[0, 9]],
+    }
+    with pytest.raises(ValueError, match="needs two objectives"):
+        eg.plots.front(run(batches=1))

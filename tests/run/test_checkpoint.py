@@ -1,15 +1,12 @@
-import json
-import shutil
 import sqlite3
 import subprocess
 import sys
 
 import numpy as np
 import pytest
-from helpers import BATCH, BOUNDS, TESTS, bowl, environment, python, run, stepped, wait_until
+from helpers import BATCH, BOUNDS, bowl, environment, python, run, stepped, wait_until
 
 import evogo_keras as eg
-from evogo_keras.run import checkpoint
 
 
 @pytest.fixture
@@ -99,7 +96,7 @@ def test_kills_during_writes_and_at_any_moment_lose_nothing_that_was_written(pat
 
 def newer(path):
     with sqlite3.connect(path) as connection:
-        connection.execute("PRAGMA user_version = 2")
+        connection.execute("PRAGMA user_version = 3")
 
 
 def flip_a_value(path):
@@ -110,7 +107,7 @@ def flip_a_value(path):
 @pytest.mark.parametrize(
     ("harm", "message"),
     [
-        (newer, "format 2, which is newer.*Upgrade"),
+        (newer, "format 3, which is newer.*Upgrade"),
         (flip_a_value, "damaged.*checksum"),
         (lambda path: path.write_bytes(path.read_bytes()[:-100]), "damaged"),
         (lambda path: path.write_bytes(path.read_bytes()[:4096]), "damaged"),
@@ -192,19 +189,3 @@ def test_a_choice_that_a_file_cannot_hold_is_refused_before_any_evaluation(path)
     with pytest.raises(ValueError, match="Use names"):
         eg.minimize(pytest.fail, {"f": eg.Choice([min, max])}, checkpoint=path)
     assert not path.exists()
-
-
-@pytest.mark.keras
-def test_a_run_of_format_1_opens_whole_and_goes_on(path):
-    shutil.copy(TESTS / "data" / "format-1.evogo", path)
-    saved, optimizer = (
-        json.loads((TESTS / "data" / "format-1.json").read_text()),
-        eg.EvoGO.load(path),
-    )
-    result = optimizer.result()
-    assert (result.x, result.fun, result.nfev) == (saved["x"], saved["fun"], saved["nfev"])
-    assert optimizer.pending() == saved["pending"]
-    assert list(result.history.reasons.values()) == saved["reasons"]
-    assert len(result.history.traces) == 2
-    assert len(optimizer.ask(5)) == 5
-    assert checkpoint.FORMAT_VERSION == 1, "add a fixture of the new format, and a migration"

@@ -66,7 +66,8 @@ def test_real_eval_sees_the_true_function(rng):
 
 
 def test_cyclegan_trains_discriminators(tmp_path):
-    optimizer = stepped(2, **QUICK | eg.VARIANTS["cyclegan"] | {"train_steps": 360})
+    schedule = {"train_steps": 360, "learning_rate": 2e-3}
+    optimizer = stepped(2, **QUICK | eg.VARIANTS["cyclegan"] | schedule)
     history = optimizer.result().history.traces[0].losses
     assert set(history) == GENERATIVE | {"adversarial", "discriminator"}
     assert history["discriminator"][-1] < 0.45  # two that cannot tell have 0.25 each

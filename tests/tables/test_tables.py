@@ -27,8 +27,8 @@ def asked(count=6):
 
 
 def batch_cells(optimizer):
-    stream, archive = io.StringIO(), optimizer.run.archive
-    writing.write_csv(stream, optimizer.run.space, archive.pending_ids(), archive.rows)
+    stream = io.StringIO()
+    writing.write_csv(stream, optimizer.run, optimizer.run.archive.pending_ids())
     return list(csv.reader(io.StringIO(stream.getvalue())))
 
 
@@ -147,7 +147,7 @@ def test_nothing_written_is_a_formula_and_a_workbook_comes_back(tmp_path):
     assert "'=1+1" in cells
     assert not any(cell.startswith("=") for cell in cells)
 
-    writing.write_file(path, optimizer.run.space, np.arange(40), optimizer.run.archive.rows)
+    writing.write_file(path, optimizer.run, np.arange(40))
     book = openpyxl.load_workbook(path)
     assert (book.active["D1"].value, book.active["D1"].data_type) == ("=solvent", "s")
     for row in range(2, 42):

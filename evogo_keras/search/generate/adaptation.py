@@ -77,9 +77,10 @@ def reviewed(
         return AdaptiveState(first_id=next_id)
     ranking = np.argsort(without_failures(evaluated.costs), kind="stable")
     best = evaluated[ranking[:1]]
-    is_news = best.origins[0] == Origin.TOLD and best.generations[0] == evaluated.generations[-1]
+    is_foreign = best.origins[0] in (Origin.TOLD, Origin.CHOSEN)
+    is_news = is_foreign and best.generations[0] == evaluated.generations[-1]
     if is_news and radii(state.frame.to_local(best.cube))[0] > _ELSEWHERE:
-        return AdaptiveState(state.first_id)  # the user knows a better region
+        return AdaptiveState(state.first_id)  # the user or the pool knows a better region
 
     batch = evaluated[-population_size:]
     winners = batch[np.argsort(without_failures(batch.costs), kind="stable")]

@@ -4,8 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from evogo_keras.run.archive import Archive, Origin
-from evogo_keras.space import Array, Space
+from evogo_keras.run import Run
+from evogo_keras.run.archive import Origin
+from evogo_keras.space import Array
+from evogo_keras.space.design import uniform_rows
 
 #: Makes `count` rows and their origins, spread `widening` times wider than usual.
 Source = Callable[[int, float], tuple[Array, Array]]
@@ -16,10 +18,15 @@ _NEARLY_USED_UP = 4  # a space at most so many times the archive is listed, and 
 
 
 def new_rows(
-    source: Source, count: int, space: Space, archive: Archive, rng: np.random.Generator
+    source: Source, count: int, run: Run, taken: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Up to `count` rows that are not in the archive: fewer only if the space has no more."""
-    rows, origins = np.empty((0, len(space.names))), np.empty(0, int)
+    """Up to `count` allowed rows that are neither in the archive nor among the new rows `taken`.
+
+    There are fewer only if no more are found.
+    """
+    space, archive = run.space, run.archive
+    rows, origins = taken, np.zeros(len(taken), int)
+    count += len(taken)
 
     def take(more: Array, more_origins: Array | int) -> bool:
         nonlocal rows, origins
@@ -29,12 +36,11 @@ def new_rows(
         rows, origins = rows[kept], origins[kept]
         return len(rows) == count
 
-    if any(take(*source(count - len(rows), widening)) for widening in _WIDENINGS):
-        return rows, origins
-    if space.size <= _NEARLY_USED_UP * (archive.distinct_count + count):
-        take(rng.permutation(space.all_rows()), Origin.DESIGN)
-        return rows, origins
-    for _ in range(_UNIFORM_ATTEMPTS):
-        if take(space.decode(rng.random((count, space.dim))), Origin.DESIGN):
-            break
-    return rows, origins
+    is_done = any(take(*source(count - len(rows), widening)) for widening in _WIDENINGS)
+    if not is_done and space.size <= _NEARLY_USED_UP * (archive.distinct_count + count):
+        every = rng.permutation(space.all_rows())
+        take(every[run.region.allows(every)], Origin.DESIGN)
+    elif not is_done:
+        draws = (uniform_rows(run.region, count, rng) for _ in range(_UNIFORM_ATTEMPTS))
+        any(take(more, Origin.DESIGN) for more in draws)
+    return rows[len(taken) :], origins[len(taken) :]

@@ -116,11 +116,11 @@ def _near(
 ) -> Array:
     """The latest batch, then older points at about its scale, nearest first.
 
-    Probes and the elites' children count only at the radii of ordinary draws. In many dimensions
-    those are all alike, and a few points elsewhere would decide the curvature, and so the step.
+    Probes, chosen points and the elites' children count only at the radii of ordinary draws. In
+    many dimensions those are all alike, and a few points elsewhere would decide the curvature.
     """
     tolerance = _RADIUS_TOLERANCE / np.sqrt(evaluated.cube.shape[1])
-    is_special = np.isin(evaluated.origins, (Origin.PROBE, Origin.ELITE))
+    is_special = np.isin(evaluated.origins, (Origin.PROBE, Origin.ELITE, Origin.CHOSEN))
     is_usable = ~is_special | (np.abs(distances - 1) < tolerance)
     is_latest = np.arange(len(evaluated)) >= len(evaluated) - population_size
     is_latest &= evaluated.origins != Origin.TOLD

@@ -12,7 +12,7 @@ from evogo_keras.space import Space
 Settings = TypeVar("Settings", bound=Config)
 Borrowed = TypeVar("Borrowed")
 
-_MOST_IDLE = 3  # each holds its compiled code and its GP's matrices
+_MOST_IDLE = 8  # each holds its compiled code and its GP's matrices
 _idle: collections.deque[tuple[Hashable, Any]] = collections.deque(maxlen=_MOST_IDLE)
 
 
@@ -24,9 +24,16 @@ def borrowed(
     if any(map(callable, vars(config).values())):  # the user's own objects may have changed
         return kind(*arguments)
     key = (owner.space.dim, config, owner.population_size)
-    trainer: Borrowed = _take(key) or kind(*arguments)
-    owner.release = weakref.finalize(owner, _idle.append, (key, trainer))
+    trainer, owner.release = lent(owner, key, lambda: kind(*arguments))
     return trainer
+
+
+def lent(
+    owner: object, key: Hashable, build: Callable[[], Borrowed]
+) -> tuple[Borrowed, Callable[[], object]]:
+    """An idle thing with this key or a new one, and the call that hands it on."""
+    thing: Borrowed = _take(key) or build()
+    return thing, weakref.finalize(owner, _idle.append, (key, thing))
 
 
 def _take(key: Hashable) -> Any:

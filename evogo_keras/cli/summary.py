@@ -1,0 +1,57 @@
+"""A result as text or as JSON."""
+
+import json
+import math
+import sys
+from typing import Any
+
+import numpy as np
+
+_FRONT_ROWS, _FRONT_COLUMNS = 20, 12
+
+
+def as_text(result: Any, is_reward: bool) -> str:
+    failed = int(result.history.failed.sum())
+    counts = f"{result.nfev:,} evaluations in {result.nit} batches, {failed} failed"
+    lines = [f"{result.message} {counts}."]
+    is_feasible = result.history.feasible.any()
+    if "hypervolume" in result and len(result.front):
+        lines.append(front(result))
+    elif result.x is not None:
+        best = "best" if is_feasible else "nearest"
+        reward = f" (reward {-result.fun:.8g})" if is_reward else ""
+        lines += [f"{best} value: {values(result)}{reward}", f"{best} point:"]
+        if isinstance(result.x, dict):
+            lines += [f"  {name} = {value!r}" for name, value in result.x.items()]
+        else:
+            lines.append(np.array2string(result.x, 100, separator=", ", threshold=sys.maxsize))
+    return "\n".join(lines)
+
+
+def as_json(result: Any) -> str:
+    fields = {name: value for name, value in result.items() if name != "history"}
+    fields |= {"front": result.front.to_dict("records")} if "front" in result else {}
+    return json.dumps(_finite(fields | {"failed": int(result.history.failed.sum())}))
+
+
+def values(result: Any) -> str:
+    """The best point's value, or its modelled outcomes by name."""
+    if "outcomes" not in result:
+        return f"{result.fun:.8g}"
+    names = result.history.standing.goals.names
+    return ", ".join(f"{name} = {result.outcomes[name]:.8g}" for name in names)
+
+
+def front(result: Any) -> str:
+    table = result.front.to_string(index=False, max_rows=_FRONT_ROWS, max_cols=_FRONT_COLUMNS)
+    size = f"{len(result.front):,} of {result.nfev:,} points"
+    return f"The front has {size}, and a hypervolume of {result.hypervolume:.6g}:\n{table}"
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN."""
+    if isinstance(value, dict):
+        return {name: _finite(item) for name, item in value.items()}
+    if isinstance(value, list | np.ndarray):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,58 @@
+"""Refusing a run that cannot work, before anything is evaluated."""
+
+from typing import Any
+
+from evogo_keras.config import AdaptiveConfig
+from evogo_keras.run.run import Run
+from evogo_keras.space.constraints import FUNCTION
+from evogo_keras.space.region import Region
+
+
+def check_run(run: Run) -> None:
+    """Raise if the preset cannot serve the goals, or if they contradict the space."""
+    if shared := sorted(set(run.goals.names) & set(run.space.names) if run.goals.named else ()):
+        raise ValueError(
+            f"{shared[0]!r} is both a variable and an outcome. Rename one; to bound a variable, "
+            "use constraints."
+        )
+    if run.is_plain:
+        return
+    if not isinstance(run.config, AdaptiveConfig):
+        raise ValueError(
+            "The paper preset has one objective and no constraint, as published. Leave preset out."
+        )
+    if not run.config.chooses:
+        raise ValueError(
+            "Constraints and several objectives need the pool, with its own GPs and γ. Leave out "
+            "pool='none', and any generator, kernel, surrogate or criterion of your own."
+        )
+    from evogo_keras.space.design import check_not_empty
+
+    check_not_empty(run.region)
+    for row in run.x0[~run.region.allows(run.x0)][:1]:
+        broken = next(
+            c for c in run.region.constraints if not Region(run.space, [c]).allows(row[None])
+        )
+        raise ValueError(
+            f"x0 = {run.space.to_points(row[None])[0]} breaks the constraint {broken.label}. "
+            "Correct it, or evaluate it yourself and tell its value."
+        )
+
+
+def check_region_is_whole(region: Region) -> None:
+    if region.lacks_functions:
+        raise ValueError(
+            "This run has a constraint that is a Python function, which a file does not hold. "
+            "Give the constraints again: EvoGO.load(path, constraints=...)."
+        )
+
+
+def same_region(stored: Region, constraints: Any) -> Region:
+    """A saved run's region, with its functions given again."""
+    region = Region.of(stored.space, constraints)
+    if region.described != stored.described:
+        raise ValueError(
+            f"The saved run's constraints are {stored.described}, with {FUNCTION} for a Python "
+            f"function, and these are {region.described}. Give the same."
+        )
+    return region

@@ -1,0 +1,103 @@
+"""Which evaluations are best: feasibility, the Pareto front, and its hypervolume."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from evogo_keras.space import Array
+from evogo_keras.space.goals import Goals
+
+_MARGIN = 0.1  # of the front's extent, by which an inferred reference lies beyond its worst
+
+
+@dataclass(frozen=True)
+class Standing:
+    """Evaluated points as the goals judge them.
+
+    Attributes:
+        outcomes: A column for each of the goals' names; not finite where one is missing.
+        is_allowed: Which points meet the input constraints.
+    """
+
+    goals: Goals
+    outcomes: Array
+    is_allowed: Array
+
+    @cached_property
+    def costs(self) -> Array:
+        return self.goals.costs(self.outcomes)
+
+    @cached_property
+    def violations(self) -> Array:
+        return self.goals.violations(self.outcomes)
+
+    @property
+    def failed(self) -> Array:
+        return np.asarray(~np.isfinite(self.outcomes).any(axis=1))
+
+    @property
+    def feasible(self) -> Array:
+        """Which points are known to meet every constraint."""
+        return np.asarray(self.is_allowed & (self.violations == 0) & ~self.failed)
+
+    @cached_property
+    def contenders(self) -> Array:
+        """The feasible points that have every objective."""
+        return np.flatnonzero(self.feasible & np.isfinite(self.costs).all(axis=1))
+
+    @cached_property
+    def front(self) -> Array:
+        """The contenders that no other beats, in the order of the first objective."""
+        costs = self.costs[self.contenders]
+        if costs.shape[1] == 1 or not len(costs):
+            return np.asarray(self.contenders[costs[:, 0] == costs.min(initial=np.inf)])
+        import moocore
+
+        front = self.contenders[moocore.is_nondominated(costs, keep_weakly=True)]
+        return np.asarray(front[np.argsort(self.costs[front, 0], kind="stable")])
+
+    @cached_property
+    def reference(self) -> Array:
+        """The worst costs of interest: as given, or else a little beyond the front's worst."""
+        inferred = np.full(self.costs.shape[1], np.nan)
+        for column, costs in enumerate(self.costs.T):
+            known = costs[np.isfinite(costs)]
+            ends = costs[self.front] if len(self.front) else known
+            if len(ends):
+                extent = np.ptp(ends) or np.median(np.abs(known - ends[0])) or 1.0
+                inferred[column] = ends.max() + _MARGIN * extent
+        signs = self.goals.signs
+        given = np.array([s * self.goals.reference.get(n, np.nan) for n, s in signs.items()])
+        return np.where(np.isnan(given), inferred, given)
+
+    @property
+    def hypervolume(self) -> float:
+        """The volume between the front and the reference."""
+        import moocore
+
+        costs = self.costs[self.front]
+        return float(moocore.hypervolume(costs, ref=self.reference)) if len(costs) else 0.0
+
+    def best(self) -> int | None:
+        """The front's point that alone has most hypervolume, or else the nearest to feasible."""
+        if len(self.front) == 1 or (len(self.front) and self.costs.shape[1] == 1):
+            return int(self.front[0])
+        if len(self.front):
+            costs = self.costs[self.front]
+            room = (self.reference - costs) / np.maximum(np.ptp(costs, axis=0), 1e-300)
+            order = np.lexsort([room.min(axis=1), np.maximum(room, 0).prod(axis=1)])
+            return int(self.front[order[-1]])
+        usable = np.flatnonzero(self.is_allowed & ~self.failed)
+        return int(usable[self.violations[usable].argmin()]) if len(usable) else None
+
+    def ranking(self) -> Array:
+        """Every point, best first: by input constraints, violation, and then Pareto rank."""
+        is_whole = np.isfinite(self.costs).all(axis=1)
+        ranks = np.where(is_whole, self.costs[:, 0], np.inf)
+        if self.costs.shape[1] > 1 and is_whole.any():
+            import moocore
+
+            ranks[is_whole] = 1 + moocore.pareto_rank(self.costs[is_whole])
+            ranks[self.front] = -1
+        return np.lexsort([ranks, self.violations, ~is_whole, ~self.is_allowed])

@@ -1,0 +1,141 @@
+"""Constraints on the inputs, from text or from SciPy's objects, as functions of rows."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from evogo_keras.space import expressions
+from evogo_keras.space.space import Array, Space
+from evogo_keras.space.variables import Choice
+
+#: Stands in a saved run for a constraint that was a Python function.
+FUNCTION = "<function>"
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """`excess(rows) relation 0`, with the relation "<=", "<" or "==".
+
+    Attributes:
+        label: What the user wrote, for messages.
+        excess: From n rows to n numbers, or to shape (n, k) for k conditions at once.
+        linear: If it is linear, each variable's factor, and then the constant.
+    """
+
+    label: str
+    excess: Callable[[Array], Array]
+    relation: str
+    linear: Array | None = None
+
+
+def read(given: Any, space: Space) -> tuple[list[Constraint], list[Any]]:
+    """The constraints, and the same as plain data, which this function also reads."""
+    if isinstance(given, str | Mapping) or not isinstance(given, Sequence):
+        given = [] if given is None else [given]
+    constraints: list[Constraint] = []
+    described: list[Any] = []
+    for position, item in enumerate(given):
+        label = f"constraints[{position}]"
+        if hasattr(item, "A"):  # a LinearConstraint
+            matrix = item.A.toarray() if hasattr(item.A, "toarray") else item.A
+            item = {"matrix": matrix, "low": item.lb, "high": item.ub}
+        if isinstance(item, Mapping) and "matrix" in item:
+            item = {key: np.asarray(value, float).tolist() for key, value in item.items()}
+            constraints += _from_matrix(label, space, **item)
+        elif hasattr(item, "fun") or (isinstance(item, Mapping) and "fun" in item):
+            constraints += _from_function(label, item, space)
+            item = FUNCTION
+        elif not isinstance(item, str):
+            raise ValueError(
+                f'{label} must be a text such as "a + b <= 1", or SciPy\'s LinearConstraint or '
+                f"NonlinearConstraint; got {item!r}."
+            )
+        elif item != FUNCTION:
+            constraints += _from_text(item, space)
+        described.append(item)
+    return constraints, described
+
+
+def _from_text(text: str, space: Space) -> Iterator[Constraint]:
+    for comparison in expressions.parse(text, space.names)[0]:
+        expression, linear = comparison.excess, None
+        _refuse_choices(repr(text), space, list(expression.columns))
+        if expression.linear is not None:
+            linear = np.zeros(len(space.names) + 1)
+            linear[list(expression.linear)] = list(expression.linear.values())
+
+        def excess(rows: Array, compute: Any = expression.compute) -> Array:
+            return np.broadcast_to(compute(rows), len(rows))
+
+        yield Constraint(repr(text), excess, comparison.relation, linear)
+
+
+def _from_matrix(label: str, space: Space, matrix: Any, low: Any, high: Any) -> list[Constraint]:
+    matrix = np.atleast_2d(matrix)
+    if matrix.shape[1] != len(space.names) or not np.isfinite(matrix).all():
+        raise ValueError(
+            f"{label} has a matrix of shape {matrix.shape}. Give finite numbers, with a column "
+            f"for each of the {len(space.names)} variables."
+        )
+    _refuse_choices(label, space, np.flatnonzero(matrix.any(axis=0)).tolist())
+
+    def linear(index: int, sign: float, end: float, relation: str) -> Constraint:
+        factors = sign * np.append(matrix[index], -end)
+        name = f"row {index} of {label}" if len(matrix) > 1 else label
+        return Constraint(name, lambda rows: rows @ factors[:-1] + factors[-1], relation, factors)
+
+    return [
+        linear(index, sign, ends[index], relation)
+        for sign, ends, relation, wanted in _sides(low, high, len(matrix))
+        for index in np.flatnonzero(wanted)
+    ]
+
+
+def _from_function(label: str, item: Any, space: Space) -> Iterator[Constraint]:
+    """As in SciPy, the function gets one point as an array, in the order of the variables."""
+    if isinstance(item, Mapping):
+        function, arguments = item["fun"], item.get("args", ())
+        low, high = 0.0, 0.0 if item.get("type") == "eq" else np.inf
+    else:
+        function, arguments, low, high = item.fun, (), item.lb, item.ub
+
+    def values(rows: Array) -> Array:
+        return np.array([np.ravel(function(row.copy(), *arguments)) for row in rows], float)
+
+    try:
+        with np.errstate(all="ignore"):
+            count = values(space.snapped((space.low / 2 + space.high / 2)[None])).shape[1]
+        sides = _sides(low, high, count)
+    except Exception as error:
+        raise ValueError(
+            f"{label} cannot be computed ({type(error).__name__}: {error}). Its function gets an "
+            "array of the variables in order, and returns a number for each of its bounds."
+        ) from error
+
+    def side(sign: float, ends: Array, wanted: Array) -> Callable[[Array], Array]:
+        return lambda rows: sign * (values(rows).reshape(-1, count)[:, wanted] - ends[wanted])
+
+    for sign, ends, relation, wanted in sides:
+        if wanted.any():
+            yield Constraint(label, side(sign, ends, wanted), relation)
+
+
+def _sides(low: Any, high: Any, count: int) -> list[tuple[float, Array, str, Array]]:
+    low, high = (np.broadcast_to(np.asarray(end, float), count) for end in (low, high))
+    is_equality = low == high
+    return [
+        (1.0, high, "==", is_equality),
+        (1.0, high, "<=", np.isfinite(high) & ~is_equality),
+        (-1.0, low, "<=", np.isfinite(low) & ~is_equality),
+    ]
+
+
+def _refuse_choices(label: str, space: Space, columns: Sequence[int]) -> None:
+    for name in (space.names[column] for column in columns):
+        if isinstance(space.variables[name], Choice):
+            raise ValueError(
+                f"The constraint {label} uses {name!r}, a Choice, which is no number. "
+                "Make it Levels, or leave it out."
+            )

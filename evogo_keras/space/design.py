@@ -1,0 +1,135 @@
+"""Rows spread over a region, for a first batch, and the proof that a region has any."""
+
+import numpy as np
+from scipy import optimize
+
+from evogo_keras.space.constraints import Constraint
+from evogo_keras.space.grids import Listed
+from evogo_keras.space.region import Region
+from evogo_keras.space.sampling import latin_hypercube
+from evogo_keras.space.space import Array
+
+_LEAST_WALKERS = 200
+_OVERSAMPLING = 4  # candidates for each row of a spread-out batch
+_MOST_SPREAD = 2000  # rows; more are spread well enough by chance
+_SWEEPS = 150  # of the walk; a simplex of 30 parts has mixed by then
+_SOLVER_SECONDS = 10
+_SOLVED_ROWS = 50  # where repair fails, so many come from the integer program
+
+
+def first_rows(region: Region, count: int, rng: np.random.Generator) -> Array:
+    """A Latin hypercube, or under constraints up to `count` allowed rows, far from each other."""
+    space = region.space
+    if not region.constraints:
+        return space.from_quantiles(latin_hypercube(count, len(space.free), rng))
+    if count > _MOST_SPREAD:
+        return uniform_rows(region, count, rng)
+    rows = uniform_rows(region, _OVERSAMPLING * count, rng)
+    cube, distances, taken = space.encode(rows), np.full(len(rows), np.inf), []
+    for _ in range(min(count, len(rows))):
+        taken.append(int(distances.argmax()))
+        distances = np.minimum(distances, np.square(cube - cube[taken[-1]]).sum(axis=1))
+    return rows[taken]
+
+
+def uniform_rows(region: Region, count: int, rng: np.random.Generator) -> Array:
+    """Up to `count` allowed rows, about uniform however small the region is."""
+    space = region.space
+    size = max(count, _LEAST_WALKERS, 4 * len(space.numeric)) if region.constraints else count
+    rows = space.from_quantiles(rng.random((size, len(space.free))))
+    is_allowed = region.allows(rows)
+    if is_allowed.mean() < 0.5:
+        rows = region.repaired(space.snapped(_mixed(region, region.relaxed(rows), rng)), rng)
+        is_allowed = region.allows(rows)
+    elif not is_allowed.all():  # rejection is exactly uniform, and here cheap
+        rows = space.from_quantiles(rng.random((3 * size, len(space.free))))
+        is_allowed = region.allows(rows)
+    if is_allowed.any():
+        return np.asarray(rows[is_allowed][:count])
+    solved = [_solved(region, region.constraints, rng) for _ in range(min(count, _SOLVED_ROWS))]
+    for row, numbers in zip(rows, solved, strict=False):
+        if numbers is not None:
+            row[space.numeric] = numbers[space.numeric]
+    rows = region.repaired(space.snapped(rows[: len(solved)]), rng)
+    return np.asarray(rows[region.allows(rows)])
+
+
+def check_not_empty(region: Region) -> None:
+    """Raise if no point meets the constraints, naming a set of them that cannot all hold."""
+
+    def is_empty(constraints: list[Constraint]) -> bool:
+        part, rng = Region(region.space, constraints), np.random.default_rng(0)
+        return _solved(part, constraints, rng) is None or not len(uniform_rows(part, 1, rng))
+
+    if not region.constraints or not is_empty(region.constraints):
+        return
+    culprits = region.constraints
+    for constraint in region.constraints:
+        others = [other for other in culprits if other is not constraint]
+        culprits = others if others and is_empty(others) else culprits
+    labels = " and ".join(dict.fromkeys(constraint.label for constraint in culprits))
+    is_proven = all(constraint.linear is not None for constraint in culprits)
+    raise ValueError(
+        f"No point {'meets' if is_proven else 'was found that meets'} {labels} within the "
+        "variables' ranges and steps. Loosen a constraint, or widen a range."
+    )
+
+
+def _mixed(region: Region, rows: Array, rng: np.random.Generator) -> Array:
+    """Let rows on the region's surface walk, each along the difference of two others.
+
+    Such a step keeps linear equalities, and suits a region of any size and shape (ter Braak 2006).
+    """
+    space, walkers = region.space, np.flatnonzero(region.allows(rows))
+    is_number = np.isin(np.arange(rows.shape[1]), space.numeric)
+    for _ in range(_SWEEPS if len(walkers) > 2 else 0):
+        ahead, behind = rows[rng.permutation(walkers)], rows[rng.permutation(walkers)]
+        lengths = rng.random((len(walkers), 1)) * (2 * len(space.numeric)) ** -rng.random()
+        tried = rows[walkers] + 2 * lengths * (ahead - behind) * is_number
+        inside = np.flatnonzero(((tried >= space.low) & (tried <= space.high)).all(axis=1))
+        accepted = inside[region.allows(tried[inside])]
+        rows[walkers[accepted]] = tried[accepted]
+    return rows
+
+
+def _solved(
+    region: Region, constraints: list[Constraint], rng: np.random.Generator
+) -> Array | None:
+    """A row that meets the linear constraints, by an integer program; None if there is none."""
+    space = region.space
+    # Its unknowns: a continuous variable's share, a step's number, and a switch for each level.
+    columns: list[Array] = []
+    base, tops, is_whole, switches = space.low.copy(), [], [], []
+    for column in space.numeric:
+        grid, unit = space.grids.get(column), np.arange(len(base)) == column
+        if isinstance(grid, Listed):
+            switches.append(range(len(columns), len(columns) + grid.count))
+            sizes, top = list(grid.levels - base[column]), 1
+        else:
+            sizes = [grid.gap if grid else space.high[column] - base[column]]
+            top = grid.count - 1 if grid else 1
+        columns += [unit * size for size in sizes]
+        tops += [top] * len(sizes)
+        is_whole += [grid is not None] * len(sizes)
+    linear = [(c.linear, c.relation) for c in constraints if c.linear is not None]
+    if not linear or not columns:
+        return base
+    to_row = np.transpose(columns)
+    conditions = [
+        optimize.LinearConstraint(np.isin(np.arange(len(tops)), group), 1, 1) for group in switches
+    ]
+    for factors, relation in linear:
+        slopes, room = factors[:-1] @ to_row, -factors[-1] - factors[:-1] @ base
+        scale = np.abs(slopes).max() or 1.0
+        least = room / scale if relation == "==" else -np.inf
+        conditions.append(optimize.LinearConstraint(slopes / scale, least, room / scale))
+    found = optimize.milp(
+        rng.standard_normal(len(tops)) / np.maximum(tops, 1),
+        integrality=is_whole,
+        bounds=optimize.Bounds(0, tops),
+        constraints=conditions,
+        options={"time_limit": _SOLVER_SECONDS, "mip_rel_gap": 1.0},
+    )
+    if found.x is None:
+        return None if found.status == 2 else base  # 2 is "infeasible"
+    return np.asarray(base + to_row @ found.x)

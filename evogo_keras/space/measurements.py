@@ -1,0 +1,76 @@
+"""Reading what an objective returned, or a user told, as the outcomes of each point."""
+
+import difflib
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from evogo_keras.space.goals import Goals
+
+#: One point's outcomes by name. Those that are only recorded may be text.
+Measurement = dict[str, float | str]
+
+
+def measurements(given: Any, count: int, goals: Goals) -> list[Measurement]:
+    """From a dict a point, a dict of columns or a DataFrame. A missing value is NaN."""
+    records = _records(given, count, goals.names)
+    found = {name for record in records for name in record}
+    others = [name for name in found if name not in goals.names]
+    for name in goals.names if others else ():
+        close = difflib.get_close_matches(name.casefold(), map(str, others), 1, 0.8)
+        if name not in found and (close or found.isdisjoint(goals.names)):
+            raise ValueError(
+                f"There is no outcome {name!r} among {sorted(map(str, found))}. "
+                "Correct the name, or give it as NaN if it was not measured."
+            )
+    return [
+        dict.fromkeys(goals.names, math.nan)
+        | {str(name): _cell(name, value, name in goals.names) for name, value in record.items()}
+        for record in records
+    ]
+
+
+def _records(given: Any, count: int, names: list[str]) -> Sequence[Mapping[Any, Any]]:
+    if hasattr(given, "to_dict"):  # a DataFrame, one of its columns, or one of its rows
+        is_frame, is_row = hasattr(given, "columns"), any(name in given.index for name in names)
+        given = given.to_dict("records") if is_frame else dict(given) if is_row else list(given)
+    if isinstance(given, Mapping):
+        columns = {name: np.ravel(np.asarray(column, object)) for name, column in given.items()}
+        lengths = {len(column) for column in columns.values()} or {count}
+        if lengths == {count}:
+            return [{name: c[row] for name, c in columns.items()} for row in range(count)]
+        if count == 1:  # a list or an array among the outcomes that are only recorded
+            return [given]
+        raise ValueError(f"Got {count} points, and columns of length {sorted(lengths)}.")
+    items = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+    if len(items) == count:
+        if all(item is None or isinstance(item, Mapping) for item in items):
+            return [item or {} for item in items]
+        if len(names) == 1 or all(_is_missing(i) or isinstance(i, Mapping) for i in items):
+            return [item if isinstance(item, Mapping) else {names[0]: item} for item in items]
+    raise ValueError(
+        f"Got {count} point(s), and the outcomes {repr(given)[:100]}. Give a dict with the keys "
+        f"{names} for each point, or a DataFrame with those columns."
+    )
+
+
+def _cell(name: Any, value: Any, is_modelled: bool) -> float | str:
+    if _is_missing(value):
+        return math.nan
+    if isinstance(value, str) and not is_modelled:
+        return value
+    try:
+        return float(np.asarray(value, float).item())
+    except (TypeError, ValueError, OverflowError):
+        if is_modelled:
+            raise ValueError(
+                f"The outcome {name!r} must be a number, or NaN if it is missing; got {value!r}."
+            ) from None
+        return str(value)
+
+
+def _is_missing(value: Any) -> bool:
+    is_nan = isinstance(value, float | np.floating) and math.isnan(value)
+    return value is None or is_nan or value is np.ma.masked or type(value).__name__ == "NAType"

@@ -1,0 +1,109 @@
+"""Constraints and several objectives, from a `space.toml`."""
+
+import io
+import json
+import shlex
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import evogo_keras as eg
+from evogo_keras.evaluation import printed
+
+BLEND = """
+constraints = ["a + b + c == 100", "a <= 2 * b"]
+[a]
+low = 0
+high = 100
+step = 0.1
+[b]
+low = 0
+high = 100
+step = 0.1
+[c]
+low = 0
+high = 100
+step = 0.1
+[heat]
+levels = [90, 105, 120]
+[yield]
+goal = "max"
+[cost]
+goal = "min"
+reference = 300
+[impurity]
+at_most = 0.5
+"""
+
+
+def test_a_blend_by_spreadsheet(evogo):
+    Path("space.toml").write_text(BLEND)
+    for options in ("--space space.toml -n 10", ""):
+        out = evogo(f"ask run.evogo {options}")[1]
+        batch = pd.read_csv(io.StringIO(out))
+        assert list(batch) == ["id", "a", "b", "c", "heat", "yield", "cost", "impurity"]
+        assert ((10 * batch[["a", "b", "c"]]).round().sum(axis=1) == 1000).all()
+        assert (batch["a"] <= 2 * batch["b"]).all()
+        assert "0000" not in out
+        assert "9999" not in out
+        batch["yield"], batch["cost"] = batch["a"], 2 * batch["a"] + batch["b"]
+        batch["impurity"] = (batch["c"] / 100).where(batch.index > 0)
+        batch.to_csv("results.csv", index=False)
+        code, out, _ = evogo("tell run.evogo results.csv")
+        assert (code, "Recorded 10 values, 0 of them failures" in out) == (0, True)
+    result = eg.EvoGO.load("run.evogo").result()
+    assert f"The front has {len(result.front)} of 20 points" in out
+    assert (result.front["impurity"] <= 0.5).all()
+    assert result.history.outcomes["impurity"].isna().sum() == 2
+    assert result.reference["cost"] == 300
+
+    assert evogo("report run.evogo")[0] == 0
+    page = Path("report.html").read_text()
+    assert "<h2>The front</h2>" in page
+    assert "a + b + c == 100" in page
+
+
+@pytest.mark.parametrize(
+    "printing",
+    ["json.dumps(found, indent=1)", "', '.join(f'{k} = {v}' for k, v in found.items())"],
+    ids=["json", "pairs"],
+)
+def test_a_program_prints_its_outcomes(printing, evogo):
+    Path("space.toml").write_text(BLEND)
+    Path("mix.py").write_text(
+        "import json, sys\n"
+        "a, c = map(float, sys.argv[1:])\n"
+        "found = {'yield': a, 'cost': 3 * a, 'impurity': c / 100, 'minutes': 7}\n"
+        f"print('mixing', {printing}, 'done', sep='\\n')\n"
+    )
+    command = shlex.quote(f"{sys.executable} mix.py {{a}} {{c}}")
+    code, out, _ = evogo(f"run --command {command} --space space.toml --budget 10 --json")
+    result = json.loads(out)
+    assert (code, result["failed"], result["hypervolume"] > 0) == (0, 0, True)
+    for row in result["front"]:
+        assert (row["yield"], row["minutes"], row["c"] <= 50) == (row["a"], 7, True)
+
+
+def test_the_last_printed_outcome_counts():
+    text = 'cost=9 solver=fast\n{"log": 1}\nmy cost = 1.5D+1; flow rate=2'
+    assert printed.outcomes(text, ["cost", "flow rate"]) == {"cost": 15, "flow rate": 2}
+    assert printed.outcomes("total_cost=3", ["cost"]) == {}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("a <= 2 * b", "a >= 101", "No point meets 'a >= 101'"),
+        ("a <= 2 * b", "a <= 2 * d", "'d'"),
+        ("at_most = 0.5", 'at_most = "low"', "The outcome 'impurity' may have"),
+        ("at_most = 0.5", 'at_most = 1\nconstraints = ["a < 1"]', "Move it above the first table"),
+        ('goal = "max"', 'goal = "most"', '"min" or "max"'),
+    ],
+)
+def test_a_faulty_space_file_is_named_and_starts_no_run(old, new, message, evogo):
+    Path("space.toml").write_text(BLEND.replace(old, new))
+    code, _, err = evogo("ask run.evogo --space space.toml")
+    assert (code, "space.toml" in err, Path("run.evogo").exists()) == (2, True, False)
+    assert message in err
