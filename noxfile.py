@@ -9,6 +9,18 @@ BACKENDS = ["jax", "tensorflow"]
 nox.options.sessions = ["ruff", "mypy", "tests", "book"]
 
 
+def settings(session: nox.Session, backend: str) -> dict[str, str]:
+    """For processes that run two at a time, compile many small models, and use each briefly."""
+    shared = {"KERAS_BACKEND": backend, "OPENBLAS_NUM_THREADS": "1"}
+    if backend != "jax":
+        return shared
+    return shared | {
+        "XLA_FLAGS": "--xla_backend_optimization_level=0",
+        "JAX_COMPILATION_CACHE_DIR": str(session.cache_dir.resolve() / "jax"),
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0.1",
+    }
+
+
 def run(session: nox.Session, extras: str, tool: str, *arguments: str, **environment: str) -> None:
     """Run a tool of the session's environment, or with --no-venv of nox's own."""
     if session.venv_backend == "none":
@@ -38,11 +50,8 @@ def mypy(session: nox.Session) -> None:
 def tests(session: nox.Session, backend: str) -> None:
     """Test on a back end. Tests that do not depend on it run with the first only."""
     selection = [] if backend == BACKENDS[0] else ["-m", "keras"]
-    settings = {"KERAS_BACKEND": backend, "OPENBLAS_NUM_THREADS": "1"}
-    if backend == "jax":  # this session compiles many small models, and runs each only briefly
-        settings["XLA_FLAGS"] = "--xla_backend_optimization_level=0"
     options = ["--numprocesses=2", "--dist=loadfile", *selection, *session.posargs]
-    run(session, "test", "pytest", *options, **settings)
+    run(session, "test", "pytest", *options, **settings(session, backend))
 
 
 @nox.session
@@ -51,9 +60,8 @@ def book(session: nox.Session) -> None:
     # Jupyter Book's own `build` executes one page at a time, and Sphinx can do two.
     run(session, "book", "jupyter-book", "config", "sphinx", "book")
     options = ["--fail-on-warning", "--fresh-env", "--jobs=2", *session.posargs]
-    settings = {"KERAS_BACKEND": "jax", "OPENBLAS_NUM_THREADS": "1"}
-    settings["PYTHONPATH"] = os.path.abspath("book/_ext")
-    run(session, "book", "sphinx-build", "book", "book/_build/html", *options, **settings)
+    environment = settings(session, "jax") | {"PYTHONPATH": os.path.abspath("book/_ext")}
+    run(session, "book", "sphinx-build", "book", "book/_build/html", *options, **environment)
 
 
 @nox.session

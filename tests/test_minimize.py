@@ -6,14 +6,16 @@ import time
 import numpy as np
 import pytest
 import scipy.optimize
-from helpers import BATCH, BOUNDS, OPTIMUM, bowl, run
+from helpers import BATCH, BOUNDS, OPTIMUM, POPULATION, bowl, run
 
 import evogo_keras as eg
 
 
-@pytest.mark.parametrize("bad", [np.nan, np.inf, 1e50])
-def test_the_optimum_beside_a_forbidden_region_is_found(bad):
-    result = run(lambda x: bad if x[0] > OPTIMUM[0] + 0.01 else bowl(x), batches=10)
+@pytest.mark.parametrize(
+    ("bad", "settings"), [*itertools.product([np.nan, np.inf, 1e50], [POPULATION]), (1e50, {})]
+)
+def test_the_optimum_beside_a_forbidden_region_is_found(bad, settings):
+    result = run(lambda x: bad if x[0] > OPTIMUM[0] + 0.01 else bowl(x), batches=10, **settings)
     assert result.fun < 0.01
     assert np.any(result.history.x[:, 0] > OPTIMUM[0] + 0.01)
 
@@ -22,7 +24,8 @@ def test_an_optimum_on_the_edge_of_a_forbidden_region_is_approached():
     def fenced(x):
         return np.nan if x[0] > 1.5 else bowl(x)
 
-    assert np.median([run(fenced, batches=10, seed=seed).fun for seed in range(3)]) < 1.1
+    ends = [run(fenced, batches=10, seed=seed, **POPULATION).fun for seed in range(3)]
+    assert np.median(ends) < 1.1
 
 
 def test_a_constant_objective():
@@ -44,12 +47,17 @@ def test_nearly_equal_points(rng):
 
 
 @pytest.mark.parametrize(("factor", "shift"), [(1e-200, 0), (3e150, 0), (0.7, -1000), (-1, 0)])
-def test_shifting_rescaling_or_maximizing_changes_nothing(factor, shift):
+@pytest.mark.parametrize(
+    "settings", [{"batches": 5, **POPULATION}, {"batches": 3}], ids=["population", "pool"]
+)
+def test_shifting_rescaling_or_maximizing_changes_nothing(factor, shift, settings):
+    """Later, the pool is so near the optimum that a shift has cost its values their digits."""
+
     def rugged(x):
         return bowl(x) + 10 * np.sin(3 * x[0])
 
-    changed = run(lambda x: factor * rugged(x) + shift, batches=5, maximize=factor < 0)
-    plain = run(rugged, batches=5)
+    changed = run(lambda x: factor * rugged(x) + shift, maximize=factor < 0, **settings)
+    plain = run(rugged, **settings)
     np.testing.assert_array_equal(changed.history.x, plain.history.x)
     np.testing.assert_array_equal(changed.x, plain.x)
 

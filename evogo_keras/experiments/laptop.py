@@ -94,8 +94,6 @@ def _paper_seeds(experiment: Experiment, task: Task) -> int:
 def _campaign_seeds(experiment: Experiment, task: Task, method: Method) -> int:
     if method.name in (*WITH_TORCH, "scbo-constrained"):
         return 2
-    if experiment.name == "batch-size":
+    if experiment.name == "batch-size" or task.batch_size >= 100:
         return 3
-    if task.batch_size >= 100:
-        return 3
-    return 10 if experiment.name == "pool-ablation" else 20
+    return {"small-batches": 20, "pool-ablation": 5}.get(experiment.name, 10)

@@ -19,7 +19,9 @@ def measurements(given: Any, count: int, goals: Goals) -> list[Measurement]:
     found = {name for record in records for name in record}
     others = [name for name in found if name not in goals.names]
     for name in goals.names if others else ():
-        close = difflib.get_close_matches(name.casefold(), map(str, others), 1, 0.8)
+        close = difflib.get_close_matches(
+            name.casefold(), [str(o).casefold() for o in others], 1, 0.8
+        )
         if name not in found and (close or found.isdisjoint(goals.names)):
             raise ValueError(
                 f"There is no outcome {name!r} among {sorted(map(str, found))}. "

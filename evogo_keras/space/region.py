@@ -74,7 +74,7 @@ class Region:
         if not self.constraints:
             return rows
         rows, is_continuous = rows.copy(), self.space.gaps == 0
-        broken = np.flatnonzero(~self.allows(rows))
+        broken = np.flatnonzero(~self._is_clear(rows))
         moved = self.space.snapped(self.relaxed(rows[broken]))
         if not is_continuous.all():
             moved = self._walked(self._projected(moved, is_continuous), rng)
@@ -85,6 +85,10 @@ class Region:
     def relaxed(self, rows: Array) -> Array:
         """Nearby rows that meet the constraints, with discrete numbers taken as continuous."""
         return self._projected(rows, np.isin(np.arange(len(self._widths)), self.space.numeric))
+
+    def _is_clear(self, rows: Array) -> Array:
+        """Allowed, and with no inequality that holds only by the allowance for rounding."""
+        return np.asarray(self.allows(rows) & (self.excess(rows)[:, ~self.is_equality] <= 0).all(1))
 
     def _breaches(self, rows: Array) -> Array:
         """By how much each condition is broken, in tolerances."""
@@ -99,7 +103,7 @@ class Region:
         space, rows, todo = self.space, rows.copy(), np.arange(len(rows))
         was_broken = np.zeros((len(rows), len(self.tolerances)), bool)
         for _ in range(_NEWTON_STEPS if movable.any() else 0):
-            todo = todo[~self.allows(rows[todo])]
+            todo = todo[~self._is_clear(rows[todo])]
             if not len(todo):
                 break
             part = rows[todo]

@@ -10,6 +10,10 @@ from helpers import reference_data
 from measure import in_fresh_process, report, seconds
 
 import evogo_keras as eg
+from evogo_keras.experiments.methods import ADAPTIVE, baseline
+from evogo_keras.experiments.records import execute
+from evogo_keras.experiments.scales import RunSpec
+from evogo_keras.experiments.tasks import campaigns
 from evogo_keras.problems.campaigns import CAMPAIGNS, TABLES_VARIABLE
 
 pytestmark = pytest.mark.benchmark
@@ -77,3 +81,20 @@ def test_a_small_batch_from_100_000_rows():
     measured = f"{spent:.1f} s, {peak:.2f} GiB, of which the imports {imported:.2f}"
     report("8 points from 100,000 rows", measured, "30 s, 1 GB")
     assert best < known
+
+
+@pytest.mark.parametrize("name", ["suzuki", "branin", "hartmann6", "vessel", "branincurrin"])
+def test_ten_rounds_beside_optunas_gp_sampler(name, monkeypatch):
+    pytest.importorskip("torch", reason="install the peers extra")
+    monkeypatch.setenv(TABLES_VARIABLE, str(reference_data("lab")))
+    (task,) = campaigns(10 if name in ("hartmann6", "vessel") else 5, name)
+
+    def spent(method, seed):
+        record = execute(RunSpec(task, method, seed, 600))
+        assert record.status == "finished"
+        return record.optimizer_seconds
+
+    first, later = (spent(ADAPTIVE, seed) for seed in (20, 21))
+    theirs = spent(*baseline("optuna-gp"), 21)
+    measured = f"{later / theirs:.2f}, and with compiling {first / theirs:.2f}, of {theirs:.1f} s"
+    report(f"ten rounds on {name}, over Optuna's GP sampler", measured, 0.5)

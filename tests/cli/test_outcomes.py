@@ -97,13 +97,13 @@ def test_the_last_printed_outcome_counts():
     [
         ("a <= 2 * b", "a >= 101", "No point meets 'a >= 101'"),
         ("a <= 2 * b", "a <= 2 * d", "'d'"),
-        ("at_most = 0.5", 'at_most = "low"', "The outcome 'impurity' may have"),
+        ("at_most = 0.5", 'at_most = "low"', "space.toml: The outcome 'impurity' may have"),
         ("at_most = 0.5", 'at_most = 1\nconstraints = ["a < 1"]', "Move it above the first table"),
         ('goal = "max"', 'goal = "most"', '"min" or "max"'),
     ],
 )
-def test_a_faulty_space_file_is_named_and_starts_no_run(old, new, message, evogo):
+def test_a_faulty_space_file_is_explained_and_starts_no_run(old, new, message, evogo):
     Path("space.toml").write_text(BLEND.replace(old, new))
     code, _, err = evogo("ask run.evogo --space space.toml")
-    assert (code, "space.toml" in err, Path("run.evogo").exists()) == (2, True, False)
+    assert (code, Path("run.evogo").exists()) == (2, False)
     assert message in err

@@ -29,7 +29,7 @@ def test_only_feasible_points_count():
 
 
 def test_a_dense_front_has_nearly_all_of_the_hypervolume(rng):
-    rows = np.hstack([rng.random((5000, 2)), np.full((5000, 10), 0.5)])
+    rows = np.hstack([rng.random((5000, 2)), np.full((5000, 10), 0.3)])
     assert 0 < regret("dtlz2", rows) < 0.02
 
 

@@ -5,7 +5,7 @@ import random
 import keras
 import numpy as np
 import pytest
-from helpers import BATCH, BOUNDS, OPTIMUM, PAPER, bowl, run, stepped
+from helpers import BATCH, BOUNDS, OPTIMUM, PAPER, POPULATION, bowl, run, stepped
 
 import evogo_keras as eg
 from evogo_keras.models.loop import TrainingLoop
@@ -15,7 +15,7 @@ pytestmark = pytest.mark.keras
 
 
 def test_the_default_finds_the_minimum_and_a_seed_repeats_the_run():
-    first, again, other = run(seed=1), run(seed=1), run(seed=2)
+    first, again, other = run(seed=1), run(seed=1), run(seed=2, **POPULATION)
     np.testing.assert_allclose(first.x, OPTIMUM, atol=1e-3)
     assert (first.nfev, first.nit, first.success, first.status) == (8 * BATCH, 8, True, "budget")
     assert first.fun == bowl(first.x) == first.history.y.min()
@@ -36,7 +36,7 @@ def test_the_default_without_a_full_matrix():
 
 
 @pytest.mark.parametrize(
-    ("settings", "limit"), [({}, 1e-5), (PAPER, 0.5)], ids=["adaptive", "paper"]
+    ("settings", "limit"), [(POPULATION, 1e-5), (PAPER, 0.5)], ids=["adaptive", "paper"]
 )
 def test_an_untrained_generator_does_clearly_worse(settings, limit):
     trained = [run(seed=seed, **settings) for seed in range(3)]
@@ -132,7 +132,7 @@ def test_global_random_state_is_neither_read_nor_changed():
 
 
 def test_fifty_batches_converge_and_then_restart():
-    history = run(lambda x: 1 + bowl(x), BOUNDS, batches=50).history
+    history = run(lambda x: 1 + bowl(x), BOUNDS, batches=50, **POPULATION).history
     assert history.y.min() - 1 < 1e-14
     assert history.y[25 * BATCH :].max() > 10
     assert len(np.unique(history.x, axis=0)) == 50 * BATCH

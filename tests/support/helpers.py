@@ -15,6 +15,7 @@ BOUNDS = [(-5.0, 5.0)] * 3
 OPTIMUM = np.array([2.5, -3.0, 1.0])
 BATCH = 30
 PAPER = {"preset": "paper", "generator": "small", "train_steps": 360, "augmentation": 0}
+POPULATION = {"pool": "none"}  # the default preset's large-batch part, at a size that is quick
 TESTS = Path(__file__).parents[1]
 
 

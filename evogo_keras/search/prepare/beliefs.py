@@ -115,4 +115,6 @@ def _frame(standing: Standing, gps: list["Posterior"]) -> tuple[Array, Array]:
     """The reference costs, and their distances from the best of each."""
     count = standing.costs.shape[1]
     zeros, units = np.array([(gp.zero, gp.unit) for gp in gps[:count]]).T
+    if count == 1:  # which needs no reference
+        return zeros, units
     return standing.reference, np.maximum(standing.reference - zeros, _LEAST_SPAN * units)
