@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Records the laptop scale into the folder $1, the cheapest evidence first. Run it again to go on.
+# $2 is the folder of the lab tables.
 set -u
 record() { evogo experiment "$@" --scale laptop --backend jax --out "$out"; }
 out=${1:?Give the folder for the results.}
@@ -22,4 +23,4 @@ record schedule
 record dimensions-1000 hopper --methods paper
 record convergence --methods cma-es cma-es-batch cross-entropy genetic pso random nelder-mead hyperband centre
 record $variants
-record all
+record all --tables "${2:-.}"

@@ -14,7 +14,7 @@ from evogo_keras.surrogates.outcome_kernel import Axes, Tensor, features, matern
 JITTER = 1e-13
 _LARGEST_EXPONENT = 30.0  # keeps a wild draw finite
 _PRIOR_ERRORS = 5  # so many errors of the expected size steady the calibration
-_FITTED_AWAY = 10  # about the hyperparameters, which have seen the points that are left out
+_FITTED_AWAY = 24  # points; the hyperparameters have seen those that are left out
 
 
 class Frozen(NamedTuple):

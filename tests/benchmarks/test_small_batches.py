@@ -33,14 +33,14 @@ def test_intervals_cover_the_rows_that_were_left_out(name, monkeypatch):
     space, rows, values = table(name, monkeypatch)
     for size in (20, 50, 200):
         covered = []
-        for seed in range(20, 30):
+        for seed in range(30, 50):
             told, left = np.split(np.random.default_rng(seed).permutation(len(rows)), [size])
             with eg.EvoGO(space) as optimizer:
                 optimizer.tell(space.to_points(rows[told]), values[told])
                 mean, std = optimizer.predict(space.to_points(rows[left]))
             covered.append(np.mean(np.abs(values[left] - mean) < 1.645 * std))
         report(f"90 % intervals from {size} rows of {name}", f"{np.mean(covered):.1%}", "85 to 95")
-        assert 0.8 < np.mean(covered) < 0.97
+        assert 0.85 <= np.mean(covered) <= 0.95
 
 
 @pytest.mark.parametrize("name", ["suzuki", "hartmann6"])
