@@ -30,13 +30,10 @@ def curves(results: Results, axis: str) -> Figure:
         if not axes.lines:
             axes.text(0.5, 0.5, "not run", ha="center", transform=axes.transAxes)
         axes.set_title(task.title, fontsize=10)
+        best = "best reward" if task.is_reward else "best value"
         axes.set(
             xlabel=_AXES[axis],
-            ylabel="regret"
-            if task.is_campaign
-            else "best reward"
-            if task.is_reward
-            else "best value",
+            ylabel="regret" if task.is_campaign else best,
             xscale="linear" if axis == "evaluations" else "log",
             yscale="linear" if task.is_reward else "log",
         )

@@ -75,7 +75,13 @@ def generations(results: Results) -> pd.DataFrame:
 
 def runtime(results: Results) -> pd.DataFrame:
     """The mean time of a run, without its evaluations."""
-    return _grid(results, lambda c: duration(fmean(r.optimizer_seconds for r in c.usable)))
+
+    def text(cell: Cell) -> str:
+        if cell.task.is_campaign and not cell.count("finished"):  # it was ended early
+            return "too slow"
+        return duration(fmean(record.optimizer_seconds for record in cell.usable))
+
+    return _grid(results, text)
 
 
 def throughput(results: Results) -> pd.DataFrame:
