@@ -54,7 +54,7 @@ class Proposer(Generic[State]):
         starts = run.x0[run.archive.is_new(run.x0)][:count]
         batch, cursor = Batch.of(starts, Origin.DESIGN), run.cursor
         left = count - len(starts)
-        chosen = share.chosen_count(self.pool, left, has_population=True)
+        chosen = self._chosen_count(left, has_population=True)
         if chosen < left and share.uses_population(run):
             evaluated = with_penalties(run, run.evaluated())
             cursor = replace(self._advanced(evaluated), trained_at=len(run.archive.arrivals))
@@ -63,7 +63,7 @@ class Proposer(Generic[State]):
                 cursor = replace(cursor, successor=successor)
                 batch += self._offspring(trained, successor, left - chosen, batch.rows, rng)
             elif cursor.state.first_id == 0:  # after a restart, a fresh design is the point
-                chosen = share.chosen_count(self.pool, left, has_population=False)
+                chosen = self._chosen_count(left, has_population=False)
         if len(batch.rows) + chosen < count:
             batch += self._design(count - chosen - len(batch.rows), batch.rows, rng)
         if chosen:
@@ -109,6 +109,10 @@ class Proposer(Generic[State]):
         data = self.preset.prepare(evaluated, cursor.state, rng)
         self._trained = key, self.preset.train(data, cursor.state, rng)
         return self._trained[1]
+
+    def _chosen_count(self, count: int, has_population: bool) -> int:
+        chosen = share.chosen_count(self.run, count, has_population)
+        return chosen if chosen and self.pool.is_ready else 0
 
     def _advanced(self, evaluated: Evaluated) -> Cursor[State]:
         """The next generation's cursor, once enough of this one has been evaluated."""

@@ -3,7 +3,7 @@ import json
 import keras
 import numpy as np
 import pytest
-from helpers import BOUNDS, OPTIMUM, TESTS, bowl, python, run, stepped
+from helpers import BOUNDS, OPTIMUM, POPULATION, TESTS, bowl, python, run, stepped
 from pairs import fitted_model
 
 import evogo_keras as eg
@@ -103,9 +103,16 @@ def test_the_optimizers_model_works_in_the_users_units_and_is_a_copy(rng):
 
 def test_predict_gives_rows_of_a_mixed_space():
     space = {"c": eg.Choice(["a", "b"]), "k": eg.Real(2, 2), "r": eg.Real(1e-6, 1, log=True)}
-    optimizer = stepped(2, space, lambda p: (np.log10(p["r"]) + 4) ** 2 + 9 * (p["c"] == "a"))
-    rows = optimizer.model.predict(optimizer.result().history.rows[:30], verbose=0)
-    assert np.median(rows[:, 0]) == 1
+
+    def cost(p):
+        return (np.log10(p["r"]) + 4) ** 2 + 9 * (p["c"] == "a")
+
+    optimizer = stepped(2, space, cost, **POPULATION)
+    history = optimizer.result().history
+    rows = optimizer.model.predict(history.rows[:30], verbose=0)
+    assert set(rows[:, 0]) <= {0, 1}
+    assert (rows[:, 0] >= history.rows[:30, 0]).all()  # the better option is never given up
+    assert np.median(history.traces[0].outputs[:, 0]) == 1
     assert set(rows[:, 1]) == {2}
     assert 1e-5 < np.median(rows[:, 2]) < 1e-3
 

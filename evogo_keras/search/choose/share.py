@@ -1,15 +1,11 @@
 """How much of a batch the GPs choose, and how much is left to the population."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from evogo_keras.config import AdaptiveConfig
 from evogo_keras.run import Run
-
-if TYPE_CHECKING:
-    from evogo_keras.search.pool import Pool
 
 #: A grid of up to so many rows is its own pool.
 WHOLE_GRID = 5000
@@ -26,14 +22,13 @@ def uses_population(run: Run) -> bool:
     return not _chooses(run) or (len(run.goals.signs) == 1 and run.space.size > WHOLE_GRID)
 
 
-def chosen_count(pool: "Pool", count: int, has_population: bool) -> int:
-    """How many of `count` points come from the pool."""
-    run = pool.run
+def chosen_count(run: Run, count: int, has_population: bool) -> int:
+    """How many of `count` points come from the pool, once that is ready."""
     if has_population and uses_population(run):
         fading = np.interp(count, SIZES, (_WORTH_CHOOSING, 0))
         wanted = fading if run.is_plain else max(_WORTH_CHOOSING, _UNDER_CONSTRAINTS * count)
         count = min(count, math.ceil(wanted))
-    if not (count and _chooses(run) and pool.is_ready):
+    if not _chooses(run):
         return 0
     return min(count, max(_WORTH_CHOOSING, _FOR_EACH_VALUE * len(run.archive.arrivals)))
 

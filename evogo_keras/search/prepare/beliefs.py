@@ -90,7 +90,8 @@ def fitted(run: Run, standing: Standing, process: "OutcomeProcess", rng: Rng) ->
         limits.append(gps[-1].warped(np.array([-np.inf, 0.0])))
 
     reference, spans = _frame(standing, gps)
-    gaps = np.nan_to_num((standing.costs[elites] - reference) / spans, nan=1e6, posinf=1e6)
+    with np.errstate(over="ignore"):
+        gaps = np.nan_to_num((standing.costs[elites] - reference) / spans, nan=1e6, posinf=1e6)
     size = max(1, min(len(standing.front), len(elites)))
     return Beliefs(space, gps, np.array(limits), reference, spans, rows[elites], gaps, size)
 
