@@ -10,7 +10,7 @@ nox.options.sessions = ["ruff", "mypy", "tests", "book"]
 
 
 def settings(session: nox.Session, backend: str) -> dict[str, str]:
-    """For processes that run two at a time, compile many small models, and use each briefly."""
+    """For processes that share the cores, compile many small models, and use each briefly."""
     shared = {"KERAS_BACKEND": backend, "OPENBLAS_NUM_THREADS": "1"}
     if backend != "jax":
         return shared
@@ -57,9 +57,10 @@ def tests(session: nox.Session, backend: str) -> None:
 @nox.session
 def book(session: nox.Session) -> None:
     """Execute every page, and build book/_build/html with warnings as errors."""
-    # Jupyter Book's own `build` executes one page at a time, and Sphinx can do two.
+    # Jupyter Book's own `build` executes one page at a time, and Sphinx can do several. It deals
+    # the pages out beforehand, so more jobs than cores keep both busy to the end.
     run(session, "book", "jupyter-book", "config", "sphinx", "book")
-    options = ["--fail-on-warning", "--fresh-env", "--jobs=2", *session.posargs]
+    options = ["--fail-on-warning", "--fresh-env", "--jobs=4", *session.posargs]
     environment = settings(session, "jax") | {"PYTHONPATH": os.path.abspath("book/_ext")}
     run(session, "book", "sphinx-build", "book", "book/_build/html", *options, **environment)
 

@@ -14,6 +14,8 @@ from evogo_keras.experiments.tasks import Task
 from evogo_keras.search.choose import share
 from evogo_keras.space.limits import whole_number
 
+_SMALL_BATCH = 5  # a few batches of fewer points would hardly reach a model
+
 
 @dataclass(frozen=True)
 class RunSpec:
@@ -118,7 +120,10 @@ def _laptop(experiment: Experiment) -> tuple[Experiment, str, Repeat]:
 def _tiny(
     experiment: Experiment, dim: int, batches: int, batch_size: int, steps: int, seeds: int
 ) -> tuple[Experiment, str, Repeat]:
-    task = replace(experiment.tasks[0], budget=batches * batch_size, batch_size=batch_size)
+    full = experiment.tasks[0]
+    if full.is_campaign:
+        batch_size = min(batch_size, max(full.batch_size, _SMALL_BATCH))
+    task = replace(full, budget=batches * batch_size, batch_size=batch_size)
     if task.problem == "hopper":
         task = replace(task, options={"max_steps": 2 * steps, "pipeline": "spring"})
     elif not (task.is_reward or task.is_campaign):
@@ -127,6 +132,8 @@ def _tiny(
     def repeat(task: Task, method: Method) -> tuple[Method, int, float]:
         if method.preset:
             method = method.changed(train_steps=steps)
+        if method.preset == "adaptive" and full.batch_size >= share.SIZES[1]:
+            method = method.changed(pool="none")  # as at the full size
         if method.preset == "paper":
             quick = {"generator": "small", "augmentation": 0}
             method = method.changed(**quick | method.settings)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import distance
 
 from evogo_keras.errors import EvoGOWarning
 from evogo_keras.run.archive import Origin
@@ -21,6 +22,7 @@ _WIDEST_PROBE = 0.3  # in spreads; the first probe is the centre itself
 _ELITE_STEP = 0.5  # the median, in spreads
 _ELITE_STEP_RANGE = 0.7  # the deviation of its logarithm: a factor of two
 _JITTER = 0.02  # on a parent that is used twice, in units of the population's range
+_COMPARED = (8, 200)  # points: the fewest that show a collapse, and as many as it takes
 _COLLAPSED = 0.01  # of the parents' spread; a healthy generation keeps a tenth or more
 
 
@@ -35,12 +37,15 @@ def from_population(
 
 
 def warn_if_collapsed(made: Offspring) -> None:
-    """Warn if γ has sent a whole population to nearly one point."""
-    before, after = (side.std(axis=0).mean() for side in (made.inputs, made.outputs))
+    """Warn if γ has sent a whole population to nearly one point, or to a few corners."""
+    if len(made.inputs) < _COMPARED[0]:
+        return
+    sides = (side[: _COMPARED[1]] for side in (made.inputs, made.outputs))
+    before, after = (np.quantile(distance.pdist(side), 0.25) for side in sides)
     if after < _COLLAPSED * before:
         warnings.warn(
             f"The population has collapsed: the offspring have {after / before:.1e} of their "
-            "parents' spread, so this batch tries nearly one point. Lower learning_rate.",
+            "parents' spread, so this batch tries nearly the same points. Lower learning_rate.",
             EvoGOWarning,
             stacklevel=2,
         )
