@@ -1,25 +1,31 @@
 """The ask-and-tell interface."""
 
+import contextlib
 import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from evogo_keras.config import CUSTOM, Config, configure
 from evogo_keras.errors import SpaceExhausted
-from evogo_keras.run import Run
+from evogo_keras.run import Run, amendments, export, redefinition
 from evogo_keras.run import checkpoint as saved
 from evogo_keras.run.checkpoint import PathLike
 from evogo_keras.run.checks import check_region_is_whole, check_run, same_region
 from evogo_keras.runtime import backend
 from evogo_keras.space import Array, Points, Space, limits
 from evogo_keras.space.goals import Goals
-from evogo_keras.space.measurements import measurements
+from evogo_keras.space.measurements import Measurement, measurements
+from evogo_keras.space.missing import as_floats
+from evogo_keras.space.points import check_inside, read_rows
 from evogo_keras.space.region import Region
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from evogo_keras.models import CompositeModel, ParetoSet
     from evogo_keras.run.result import Result
     from evogo_keras.search.advice import Prediction, Recommendation
@@ -104,15 +110,72 @@ class EvoGO:
     def tell(self, x: Any, y: Any) -> None:
         """Record the values `y` of any points `x`, asked for or not. NaN or None is a failure.
 
-        With `objectives`, `y` has a dict of outcomes for each point, or is a DataFrame.
+        With `objectives`, `y` has a dict of outcomes for each point, or is a DataFrame. A pending
+        point may come back rounded, and is then stored as it was told.
         """
-        rows, goals = self.run.space.to_rows(x), self.run.goals
-        if goals.named:
-            measured = measurements(y, len(rows), goals)
-            self.run.tell(rows, np.array([m[goals.names[0]] for m in measured]), measured=measured)
-        else:
-            self.run.tell(rows, _values(y, len(rows)))
-        self.sync()
+        run, rows = self.run, read_rows(self.run.space, x)
+        ids = run.pending_ids_of(rows)
+        check_inside(run.space, rows, ~np.isin(ids, np.flatnonzero(run.archive.entries["aside"])))
+        with self._amending():
+            amendments.tell(run, ids, rows, *self._outcomes(y, len(rows)))
+
+    def correct(self, x: Any = None, y: Any = None, *, ids: Any = None) -> None:
+        """Replace the values of told points by `y`. The run keeps the old ones, unused.
+
+        In place of the points, give their `ids`, as `export` and `history.ids` show them. With
+        `objectives`, an outcome that `y` leaves out stays as it is.
+        """
+        run, entries = self.run, self.run.archive.entries
+        ids = self._ids(x, ids, np.flatnonzero(~entries["pending"]), "told")
+        if y is None:
+            raise ValueError("Give the right values as y, with NaN for a failure.")
+        if waiting := ids[entries["pending"][ids]].tolist():
+            raise ValueError(f"Id {waiting[0]} has no value yet. Use tell.")
+        stored = [run.archive.measured.get(point_id, {}) for point_id in ids]
+        with self._amending():
+            amendments.correct(run, ids, *self._outcomes(y, len(ids), stored))
+
+    def withdraw(self, x: Any = None, *, ids: Any = None) -> None:
+        """Take pending or told points out of the search. The run keeps them, unused.
+
+        They may be asked for again. To keep the search away from a point, tell it as failed.
+        """
+        ids = self._ids(x, ids, self.run.archive.active_ids(), "pending or told")
+        with self._amending():
+            amendments.withdraw(self.run, ids)
+
+    def restore(self, ids: Any) -> None:
+        """Put withdrawn points back."""
+        with self._amending():
+            amendments.restore(self.run, amendments.checked_ids(self.run, ids))
+
+    def change(
+        self, space: Any = None, *, fill: Mapping[str, Any] | None = None, **goals: Any
+    ) -> None:
+        """Go on in another space, or for other goals. What is not given stays.
+
+        Points outside the new space are kept, and count again once it includes them.
+
+        Args:
+            space: All the variables, in any form of `bounds`.
+            fill: For each new variable, the value that it had in the points so far.
+            **goals: `constraints`, `objectives`, `outcome_constraints`, `reference` or `maximize`.
+        """
+        run = self.run
+        space = run.space if space is None else Space.of(space)
+        region = Region.of(space, goals.pop("constraints", run.region.given))
+        with self._amending():
+            redefinition.change(run, region, run.goals.changed(**goals), fill or {})
+
+    def export(self, path: PathLike | None = None) -> "pd.DataFrame":
+        """Every point with its id, also pending and withdrawn ones. `path` is CSV, TSV or xlsx."""
+        import pandas as pd
+
+        from evogo_keras.tables.targets import write_export
+
+        if path is not None:
+            write_export(Path(path), self.run)
+        return pd.DataFrame(export.columns_of(self.run, np.arange(len(self.run.archive))))
 
     def predict(self, x: Any) -> "Prediction":
         """The mean and the standard deviation of a measurement at each of the points `x`.
@@ -181,8 +244,7 @@ class EvoGO:
 
     def close(self) -> None:
         """Release the checkpoint, and the compiled model for the next run to use."""
-        if search := vars(self).pop("_search", None):
-            search.release()
+        self._release_search()
         if self._checkpoint:
             self._checkpoint.close()
             self._checkpoint = None
@@ -192,6 +254,43 @@ class EvoGO:
 
     def __exit__(self, *error: object) -> None:
         self.close()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy has the run, and no checkpoint: a file has one writer."""
+        return {"run": self.run, "_checkpoint": None}
+
+    def _outcomes(
+        self, y: Any, count: int, stored: Sequence[Measurement] = ()
+    ) -> tuple[Array, Sequence[Measurement]]:
+        goals = self.run.goals
+        if not goals.named:
+            return _values(y, count), ()
+        measured = measurements(y, count, goals, stored)
+        if hasattr(y, "columns"):  # one table may have both the points and their outcomes
+            measured = [
+                {k: v for k, v in m.items() if k not in self.run.space.variables} for m in measured
+            ]
+        return np.array([m[goals.names[0]] for m in measured]), measured
+
+    def _ids(self, x: Any, ids: Any, candidates: Array, wanted: str) -> Array:
+        if (x is None) == (ids is None):
+            raise ValueError("Give either the points, or their ids as ids=.")
+        if ids is None:
+            return amendments.ids_of(self.run, x, candidates, wanted)
+        return amendments.checked_ids(self.run, ids)
+
+    @contextlib.contextmanager
+    def _amending(self) -> Iterator[None]:
+        """Save what the block does. After an amendment, what the search has cached is stale."""
+        count = len(self.run.amendments)
+        yield
+        if len(self.run.amendments) > count:
+            self._release_search()
+        self.sync()
+
+    def _release_search(self) -> None:
+        if search := vars(self).pop("_search", None):
+            search.release()
 
     @cached_property
     def _search(self) -> "Proposer[Any]":
@@ -209,7 +308,7 @@ class EvoGO:
 
 def _values(y: Any, count: int) -> Array:
     try:
-        values = np.array(y, float)
+        values = as_floats(y)
     except (TypeError, ValueError) as error:
         raise ValueError(
             f"The values must be numbers, with NaN for a failure ({error}). For outcomes by "

@@ -1,7 +1,6 @@
-"""`evogo ask`, `tell` and `report`: a run that is driven through spreadsheets."""
+"""`evogo draft`, `tell`, `ask` and `report`: a run that is driven through spreadsheets."""
 
 import argparse
-import io
 import sys
 from pathlib import Path
 from typing import Any
@@ -11,59 +10,72 @@ from evogo_keras.optimizer import EvoGO
 from evogo_keras.run import checkpoint
 from evogo_keras.space import Space
 from evogo_keras.space.goals import Goals
-from evogo_keras.tables import writing
+from evogo_keras.tables import targets, writing
+from evogo_keras.tables.cells import Dialect
+from evogo_keras.tables.draft import draft as drafted
+from evogo_keras.tables.findings import TableError
 from evogo_keras.tables.results import tell_table
+from evogo_keras.tables.rounding import round_pending
 
 
 def add_commands(commands: Any) -> None:
-    asking = commands.add_parser("ask", help="write the next batch as a table")
-    telling = commands.add_parser("tell", help="record a filled-in batch, or earlier experiments")
-    reporting = commands.add_parser("report", help="write a run's plots as one HTML page")
-    for parser, handle in ((asking, ask), (telling, tell), (reporting, report)):
-        parser.set_defaults(handle=handle)
-        parser.add_argument("run", type=Path, metavar="RUN", help="the saved run, as run.evogo")
+    drafting = commands.add_parser("draft", help="write a space file from earlier experiments")
+    drafting.set_defaults(handle=draft)
+    options.add_table(drafting)
+    for goal in ("maximize", "minimize"):
+        drafting.add_argument(
+            f"--{goal}",
+            dest="goals",
+            action="append",
+            type=lambda column, goal=goal: (column, goal[:3]),
+            metavar="COLUMN",
+            help="a column of results; repeat it for several",
+        )
+    options.add_output(drafting, "default: print it")
 
+    telling = options.add_run_command(commands, tell, "record a batch, or earlier experiments")
+    options.add_table(telling)
+    telling.add_argument(
+        "--value-column",
+        action="append",
+        default=[],
+        metavar="[OUTCOME=]COLUMN",
+        help="where the results are; default: detect",
+    )
+    telling.add_argument(
+        "--skip-invalid", action="store_true", help="leave out rows with bad cells"
+    )
+    telling.add_argument(
+        "--correct", action="store_true", help="replace values and settings that were told before"
+    )
+    options.add_run_definition(telling)
+
+    asking = options.add_run_command(commands, ask, "write the next batch as a table")
     which = asking.add_mutually_exclusive_group()
     which.add_argument("-n", type=int, help="how many points; default: a population")
     which.add_argument("--pending", action="store_true", help="write the unanswered points again")
-    asking.add_argument(
-        "-o", "--output", type=Path, metavar="FILE", help="CSV, TSV or xlsx; default: print CSV"
-    )
+    options.add_output(asking, "CSV, TSV or xlsx; default: print CSV")
     options.add_backend(asking)
     options.add_run_definition(asking)
 
-    telling.add_argument("table", type=Path, metavar="TABLE", help="a CSV, TSV or xlsx file")
-    telling.add_argument(
-        "--decimal", choices=".,", metavar="MARK", help="'.' or ','; default: detect"
-    )
-    telling.add_argument("--encoding", help="such as cp1252; default: detect")
-    options.add_run_definition(telling)
-
-    reporting.add_argument(
-        "-o", "--output", type=Path, default=Path("report.html"), metavar="FILE", help="the page"
-    )
+    reporting = options.add_run_command(commands, report, "write what is known as one HTML page")
+    options.add_output(reporting, "default: report.html", Path("report.html"))
 
 
-def ask(arguments: argparse.Namespace) -> int:
-    definition, output = _definition(arguments), arguments.output
-    if output and (output.exists() or not output.parent.is_dir()):
-        raise ValueError(f"Cannot create {output}: it may hold results, or its folder is missing.")
-    if arguments.n is not None and arguments.n > 0:
-        definition.setdefault("population_size", max(arguments.n, 2))
-    with EvoGO(**definition, checkpoint=arguments.run) as optimizer:
-        archive, first = optimizer.run.archive, len(optimizer.run.archive)
-        if not arguments.pending:
-            if archive.arrivals:
-                print(f"Learning from {len(archive.arrivals):,} results...", file=sys.stderr)
-            optimizer.ask(arguments.n)
-    ids = archive.pending_ids()
-    ids = ids if arguments.pending else ids[ids >= first]
-    if output:
-        writing.write_file(output, optimizer.run, ids)
+def draft(arguments: argparse.Namespace) -> int:
+    if not arguments.goals:
+        raise ValueError("Name the column of results, with --maximize or --minimize.")
+    if arguments.output:
+        targets.check_target(arguments.output, targets.SPACE)
+    dialect = Dialect(arguments.encoding, arguments.decimal, arguments.sheet)
+    text, remarks = drafted(arguments.table, dict(arguments.goals), dialect)
+    if arguments.output:
+        arguments.output.write_text(text, encoding="utf-8")
+        remarks.append(f"Wrote {arguments.output}. Check its variables, and widen their ranges.")
     else:
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(encoding="utf-8")
-        writing.write_csv(sys.stdout, optimizer.run, ids)
+        options.utf8_stdout().write(text)
+    for remark in remarks:
+        print(remark, file=sys.stdout if arguments.output else sys.stderr)
     return 0
 
 
@@ -71,20 +83,49 @@ def tell(arguments: argparse.Namespace) -> int:
     definition = _definition(arguments)
     is_new = not arguments.run.exists()  # a table that cannot be read starts no run
     with EvoGO(**definition, checkpoint=None if is_new else arguments.run) as optimizer:
-        told = tell_table(optimizer.run, arguments.table, arguments.encoding, arguments.decimal)
+        try:
+            told = tell_table(
+                optimizer.run,
+                arguments.table,
+                arguments.encoding,
+                arguments.decimal,
+                sheet=arguments.sheet,
+                value_columns=arguments.value_column,
+                skip_invalid=arguments.skip_invalid,
+                correct=arguments.correct,
+            )
+        except TableError as error:
+            if is_new and "`evogo change`" in str(error):
+                raise TableError(f"{error} Until the run exists, edit {arguments.space}.") from None
+            raise
         optimizer.sync()
     if is_new:
         checkpoint.create(arguments.run, optimizer.run)
-    print(
-        f"Recorded {told.recorded:,} values, {told.failed:,} of them failures. "
-        f"{told.known:,} rows were known already, and {told.empty:,} have no value yet."
-    )
-    result = optimizer.result()
-    if "hypervolume" in result and result.success:
-        print(summary.front(result))
-    elif result.x is not None:
-        best = "Best" if result.success else "Nothing is feasible yet. Nearest"
-        print(f"{best} of {result.nfev:,}: {summary.values(result)} at {result.x}")
+    print(*told.remarks, summary.told(told), *summary.best(optimizer.result()), sep="\n")
+    return 0
+
+
+def ask(arguments: argparse.Namespace) -> int:
+    definition, output = _definition(arguments), arguments.output
+    if output:
+        targets.check_target(output, targets.TABLE)
+        if output.resolve() == arguments.run.resolve():
+            raise ValueError("The batch would overwrite the run. Give -o another name.")
+    if arguments.n is not None and arguments.n > 0:
+        definition.setdefault("population_size", max(arguments.n, 2))
+    with EvoGO(**definition, checkpoint=arguments.run) as optimizer:
+        run, ids = optimizer.run, optimizer.run.archive.pending_ids()
+        if not arguments.pending:
+            if run.archive.arrivals:
+                print(f"Learning from {len(run.archive.arrivals):,} results...", file=sys.stderr)
+            count = len(optimizer.ask(arguments.n))
+            ids = run.archive.pending_ids()[-count:]
+            round_pending(run, ids)
+            optimizer.sync()
+    if output:
+        writing.write_file(output, writing.batch_lines(run, ids))
+    else:
+        writing.write_csv(options.utf8_stdout(), writing.batch_lines(run, ids))
     return 0
 
 
@@ -92,12 +133,11 @@ def report(arguments: argparse.Namespace) -> int:
     import matplotlib
 
     matplotlib.use("agg")
-    from evogo_keras.report.page import page
+    from evogo_keras.report.page import is_report, page
 
-    if arguments.output.resolve() == arguments.run.resolve():
-        raise ValueError("The report would overwrite the run. Give -o another name.")
-    content = page(checkpoint.read(arguments.run), f"EvoGO run {arguments.run.name}")
-    arguments.output.write_text(content, encoding="utf-8")
+    run = checkpoint.read(arguments.run)
+    targets.check_target(arguments.output, targets.PAGE, is_report)
+    arguments.output.write_text(page(run, f"EvoGO run {arguments.run.name}"), encoding="utf-8")
     print(f"Wrote {arguments.output}")
     return 0
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from evogo_keras import __version__
-from evogo_keras.cli import experiment, lab, run
+from evogo_keras.cli import amend, experiment, lab, run
 from evogo_keras.errors import CheckpointError, EvaluationError, EvoGOWarning, SpaceExhausted
 
 _EXIT_CODES = {
@@ -37,7 +37,7 @@ def parser() -> argparse.ArgumentParser:
     )
     top.add_argument("--version", action="version", version=f"evogo-keras {__version__}")
     commands = top.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for module in (run, lab, experiment):
+    for module in (run, lab, amend, experiment):
         module.add_commands(commands)
     return top
 

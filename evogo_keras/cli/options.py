@@ -3,9 +3,11 @@
 import argparse
 import ast
 import contextlib
-from collections.abc import Iterator
+import io
+import sys
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from evogo_keras.cli.space_file import read_space
 from evogo_keras.config import PRESETS
@@ -13,6 +15,33 @@ from evogo_keras.errors import import_extra
 from evogo_keras.run import checkpoint
 from evogo_keras.runtime import backend
 from evogo_keras.space.constraints import FUNCTION
+
+
+def add_run_command(commands: Any, handle: Callable[..., int], text: str) -> Any:
+    """A command that is named after its function, and works on a saved run."""
+    parser = commands.add_parser(handle.__name__, help=text, description=text)
+    parser.set_defaults(handle=handle)
+    parser.add_argument("run", type=Path, metavar="RUN", help="the saved run, as run.evogo")
+    return parser
+
+
+def add_table(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("table", type=Path, metavar="TABLE", help="a CSV, TSV or xlsx file")
+    parser.add_argument("--sheet", help="of a workbook; default: the one with the columns")
+    parser.add_argument(
+        "--decimal", choices=".,", metavar="MARK", help="'.' or ','; default: detect"
+    )
+    parser.add_argument("--encoding", help="such as cp1252; default: detect")
+
+
+def add_output(parser: argparse.ArgumentParser, text: str, default: Path | None = None) -> None:
+    parser.add_argument("-o", "--output", type=Path, default=default, metavar="FILE", help=text)
+
+
+def utf8_stdout() -> TextIO:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    return sys.stdout
 
 
 def add_run_definition(parser: argparse.ArgumentParser) -> None:

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from evogo_keras.tables.results import Summary
+
 _FRONT_ROWS, _FRONT_COLUMNS = 20, 12
 
 
@@ -26,6 +28,28 @@ def as_text(result: Any, is_reward: bool) -> str:
         else:
             lines.append(np.array2string(result.x, 100, separator=", ", threshold=sys.maxsize))
     return "\n".join(lines)
+
+
+def told(counts: Summary) -> str:
+    changes = {
+        "were corrected": counts.corrected,
+        "brought a missing outcome or a note": counts.completed,
+        "were left out": counts.skipped,
+    }
+    return (
+        f"Recorded {counts.recorded:,} values, {counts.failed:,} of them failures. "
+        f"{counts.known:,} rows were known already, and {counts.empty:,} have no value yet."
+    ) + "".join(f" {count:,} rows {what}." for what, count in changes.items() if count)
+
+
+def best(result: Any) -> list[str]:
+    """The front, or the best point, if there is any."""
+    if "hypervolume" in result and result.success:
+        return [front(result)]
+    label = "Best" if result.success else "Nothing is feasible yet. Nearest"
+    return (
+        [] if result.x is None else [f"{label} of {result.nfev:,}: {values(result)} at {result.x}"]
+    )
 
 
 def as_json(result: Any) -> str:

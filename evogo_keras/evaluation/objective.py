@@ -10,6 +10,7 @@ import numpy as np
 from evogo_keras.space import Points
 from evogo_keras.space.goals import Goals
 from evogo_keras.space.measurements import Measurement, measurements
+from evogo_keras.space.missing import as_floats
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Objective:
         if self.goals and self.goals.named:
             return _by_name(returned, len(points), self.goals)
         try:
-            values = None if returned is None else np.asarray(returned, float)
+            values = None if returned is None else as_floats(returned)
         except (TypeError, ValueError, OverflowError):
             values = None
         if values is None or values.size != len(points):

@@ -1,113 +1,179 @@
 """A run as one HTML page that needs no other file."""
 
-import base64
-import io
-import warnings
-from collections.abc import Iterable
-from html import escape
+import collections
+import math
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import pyplot
 
-from evogo_keras.report import plots
+from evogo_keras.report import markup, measured, modelled, training
+from evogo_keras.report.insight import Insight, insight_of
+from evogo_keras.report.listing import listing
+from evogo_keras.report.markup import folded, pictures, row, table, tag
 from evogo_keras.run import Run
-from evogo_keras.run.result import History, result_of
+from evogo_keras.run.export import statuses
+from evogo_keras.run.result import History, Result, result_of
+from evogo_keras.search.prepare.beliefs import LEAST_VALUES
+from evogo_keras.tables.text import listed
 
-_BEST_ROWS, _FRONT_ROWS = 10, 500
-_MOST_FAILURES = 20
-_MOST_COLUMNS = 24
-_PLOTS = {
-    "Convergence": plots.convergence,
-    "Each variable against the value": plots.variables,
-    "The surrogate's predictions": plots.predictions,
-    "The loss terms": plots.losses,
-    "Where γ moved the population": plots.arrows,
-}
-_STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 64rem; margin: 2rem auto;
-       padding: 0 1rem }
-div { overflow: auto; max-height: 32rem }
-img { max-width: 100% } table { border-collapse: collapse }
-th, td { padding: .2rem .8rem; border-bottom: 1px solid #ddd; text-align: left }
-"""
+_WIDE = (4.8, 3.5)  # inches
+_MOST_OUTCOMES = 6  # that get pictures of their model
+_MOST_IN_FULL = 2  # with all slices, and contours
+_MOST_REASONS = 10
+_WEAK = 0.5  # a rank correlation
 
 
 def page(run: Run, title: str) -> str:
-    """The best points, the plots, the failures and the settings."""
+    """The recommendation, the progress, what the model has learnt, and every experiment."""
     result = result_of(run)
-    history = result.history
-    standing, drawn = history.standing, _PLOTS
-    best = f"best {run.goals.names[0]} ({'highest' if run.maximize else 'lowest'})"
-    summary: dict[str, Any] = {best: result.fun if result.success else "none yet"}
+    history, insight = result.history, insight_of(result.history)
+    parts = [_overview(run, result), *_recommendation(result, insight)]
+    if panels := measured.progress_panels(history)[: _MOST_OUTCOMES + 1]:
+        parts += [tag("h2", "Progress"), pictures(panels, _WIDE)]
+    if panels := measured.front_panels(history):
+        parts += [
+            tag("h2", "The front"),
+            _how("No other experiment beats these in every objective."),
+        ]
+        parts += [pictures(panels, _WIDE) if len(panels) == 1 else pictures(panels)]
+        parts += _front_table(result)
+    for outcome in range(min(len(run.goals.names), _MOST_OUTCOMES) if insight.is_ready else 0):
+        parts += _model(history, insight, outcome)
+    parts += [*_failures(history), tag("h2", "Experiments"), *listing(run, history)]
+    return markup.document(title, [*parts, *_appendix(run, history)])
+
+
+def is_report(path: Path) -> bool:
+    """Whether `page` has written the file, in this release or an earlier one."""
+    with path.open("rb") as stream:
+        start = stream.read(400).decode(errors="replace")
+    has_mark = markup.GENERATOR in start or "<title>EvoGO run " in start
+    return start.startswith(markup.OPENING) and has_mark
+
+
+def _overview(run: Run, result: Result) -> str:
+    best = f"{'highest' if run.maximize else 'lowest'} {run.goals.names[0]} measured"
+    numbers: dict[str, Any] = {best: result.fun if result.success else "none yet"}
     if "hypervolume" in result:
-        summary = {"hypervolume": result.hypervolume, "on the front": len(result.front)}
-        drawn = {"The front": plots.front} | _PLOTS
-    summary |= {} if run.is_plain else {"feasible": int(standing.feasible.sum())}
-    summary |= {
-        "evaluations": result.nfev,
-        "batches": result.nit,
-        "failed": int(history.failed.sum()),
-        "pending": len(run.archive.pending_ids()),
-    }
-    parts = [f"<h1>{escape(title)}</h1>", _table(summary, [summary.values()])]
-    if result.x is not None:
-        parts += _best_points(history)
-    for heading, plot in drawn.items():
-        parts += [f"<h2>{escape(heading)}</h2>", _image(plot, history, heading)]
+        numbers = {"on the front": len(result.front), "hypervolume": result.hypervolume}
+    numbers |= {"experiments": f"{result.nfev:,}", "rounds": f"{result.nit:,}"}
+    found = collections.Counter(statuses(run, np.arange(len(run.archive))).tolist())
+    return markup.counts(numbers | {k: f"{n:,}" for k, n in sorted(found.items()) if k != "done"})
+
+
+def _recommendation(result: Result, insight: Insight) -> Iterator[str]:
+    yield tag("h2", "Recommendation")
+    goals, space, best = insight.goals, insight.space, insight.recommendation
+    points = {} if result.x is None else {"best measured": result.x}
+    if best is None:
+        lacking = f"A model needs {LEAST_VALUES} values of each outcome."
+        yield tag("p", f"None yet. {'' if result.success else result.message} {lacking}", "caution")
+    else:
+        points = {"recommended": best.x} | points
+        by_name = (v if goals.named else {goals.names[0]: v} for v in (best.value, best.interval))
+        values, intervals = by_name
+        yield markup.counts({f"expected {n}": _estimate(values[n], *intervals[n]) for n in values})
+        balance = ", with all objectives counting alike" * (len(goals.signs) > 1)
+        yield _how(
+            f"This is the model's cautious best{balance}. In brackets is the 90 % interval of its "
+            f"true value. It has {'been' if best.evaluated else 'not yet been'} measured."
+        )
+        if not best.feasible:
+            yield tag("p", "It is not expected to succeed and meet every limit.", "caution")
+        if not insight.knows_region:
+            yield tag("p", "Check it against the constraint that is a function.", "caution")
+    columns = [point.values() if space.named else point.tolist() for point in points.values()]
+    if columns:
+        yield table(["variable", *points], map(row, zip(space.names, *columns, strict=True)))
+
+
+def _estimate(value: float, low: float, high: float) -> str:
+    """With the digits that the interval's width bears out."""
+    size = max(abs(low), abs(high))
+    digits = (
+        math.floor(math.log10(size)) - math.floor(math.log10(high - low)) + 2 if high > low else 6
+    )
+    rounded = (float(f"{number:.{min(max(digits, 2), 12)}g}") for number in (value, low, high))
+    return "{:.12g} ({:.12g} to {:.12g})".format(*rounded)
+
+
+def _front_table(result: Result) -> Iterator[str]:
+    history, standing = result.history, result.history.conditions
+    best = standing.front[:: -(-len(standing.front) // 100) or 1]
+    if len(best):
+        settings = list(history.space.to_columns(history.rows[best]).items())[:12]
+        shown = [
+            ("id", history.ids[best]),
+            *zip(standing.goals.names, standing.outcomes[best].T, strict=True),
+        ]
+        names, columns = zip(*shown, *settings, strict=True)
+        yield table(names, map(row, zip(*columns, strict=True)), sortable=True)
+
+
+def _model(history: History, insight: Insight, outcome: int) -> Iterator[str]:
+    check, is_first = insight.validation(outcome), outcome == 0
+    yield tag("h2", f"What determines {insight.goals.names[outcome]}")
+    yield tag(
+        "p",
+        f"Each of {len(check.rows):,} measurements was predicted from the others. The rank "
+        f"correlation is {check.rank_correlation:.2f}, and {check.coverage:.0%} lie within their "
+        "90% intervals.",
+    )
+    if check.rank_correlation < _WEAK:
+        yield tag("p", "The model explains little so far. Take its pictures as hints.", "caution")
+    if odd := sorted(np.asarray(history.ids)[check.rows[check.is_surprising]].tolist()):
+        text = f"Far from what the others predict, and worth a second look: id {listed(odd, 10)}."
+        yield tag("p", text, "caution")
+    panels = modelled.importance_panels(history, outcome)
+    yield pictures(panels + modelled.validation_panels(history, outcome), _WIDE)
+    yield is_first * _how(
+        "A variable's share is how much the estimates change when it is shuffled among the "
+        "experiments. The model's length scales were fitted with no measurement left out."
+    )
+    yield tag("h3", "One variable at a time")
+    yield is_first * _how(
+        "The estimate and its 90 % interval, with the other variables as recommended (star). Grey "
+        "dots are measurements at any settings. A dotted line breaks a constraint."
+    )
+    is_in_full = outcome < _MOST_IN_FULL
+    yield pictures(modelled.slice_panels(history, outcome)[: None if is_in_full else 3])
+    if is_in_full and (panels := modelled.contour_panels(history, outcome)):
+        yield tag("h3", "The two that matter most")
+        yield pictures(panels, (4.8, 4.2))
+
+
+def _failures(history: History) -> Iterator[str]:
     if history.reasons:
-        failures = [(row + 1, reason) for row, reason in history.reasons.items()]
-        parts += [f"<h2>Failures (the first {_MOST_FAILURES})</h2>"]
-        parts += [_table(["evaluation", "reason"], failures[:_MOST_FAILURES])]
-    settings = {"preset": run.config.preset, "population_size": run.population_size}
-    settings |= {"seed": run.seed, **run.config.describe()}
-    settings |= {name: given for name, given in run.goals.describe().items() if given}
+        commonest = collections.Counter(history.reasons.values()).most_common(_MOST_REASONS)
+        yield tag("h2", "Why experiments failed")
+        yield table(["times", "reason"], (row([count, reason]) for reason, count in commonest))
+
+
+def _appendix(run: Run, history: History) -> Iterator[str]:
+    ranges = (row([name, repr(variable)]) for name, variable in run.space.variables.items())
+    settings = {name: given for name, given in run.goals.describe().items() if given}
     settings |= {"constraints": run.region.described} if run.region.described else {}
-    parts += ["<h2>Settings</h2>", _table(["setting", "value"], settings.items())]
-    return (
-        '<!doctype html><html lang="en"><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{escape(title)}</title><style>{_STYLE}</style></head>"
-        f"<body>{''.join(parts)}</body></html>"
+    settings |= {"preset": run.config.preset, "population_size": run.population_size}
+    settings |= {"seed": run.seed, **run.config.describe()}
+    tables = (
+        table(["variable", "range"], ranges),
+        table(["setting", "value"], map(row, settings.items())),
     )
+    yield folded("The space and the settings", tables)
+    if history.traces:
+        plots = {
+            "What was predicted for each batch": training.predictions,
+            "The loss terms": training.losses,
+            "Where γ moved its inputs": training.arrows,
+        }
+        parts = (
+            tag("h3", text) + markup.image(plot(history), text, "png")
+            for text, plot in plots.items()
+        )
+        yield folded("How the search ran", parts)
 
 
-def _best_points(history: History) -> list[str]:
-    standing, space = history.standing, history.space
-    is_front = len(standing.goals.signs) > 1 and len(standing.front)
-    ranking = standing.ranking()
-    best = (
-        standing.front[:_FRONT_ROWS] if is_front else ranking[~history.failed[ranking]][:_BEST_ROWS]
-    )
-    shown = list(zip(standing.goals.names, standing.outcomes[best].T, strict=True))
-    shown += [("feasible", np.where(history.feasible[best], "yes", "no"))] if history.judged else []
-    shown += [("generation", history.generation[best])]
-    shown += list(space.to_columns(history.rows[best]).items())[:_MOST_COLUMNS]
-    header, columns = zip(*shown, strict=True)
-    point = space.to_columns(history.rows[[standing.best()]])
-    title = "most balanced" if is_front else "best" if len(standing.front) else "least infeasible"
-    return [
-        f"<h2>The {title} point</h2>",
-        _table(["variable", "value"], ((name, str(values[0])) for name, values in point.items())),
-        "<h2>The points of the front</h2>" if is_front else "<h2>The best evaluations</h2>",
-        _table(header, zip(*columns, strict=True)),
-    ]
-
-
-def _table(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
-    def line(tag: str, cells: Iterable[Any]) -> str:
-        texts = (f"{cell:.6g}" if isinstance(cell, float) else str(cell) for cell in cells)
-        return "<tr>" + "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts) + "</tr>"
-
-    body = "".join(line("td", row) for row in rows)
-    return f"<div><table>{line('th', header)}{body}</table></div>"
-
-
-def _image(plot: Any, history: History, description: str) -> str:
-    buffer, figure = io.BytesIO(), plot(history)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables still show the name
-        figure.savefig(buffer, format="png", dpi=100)
-    pyplot.close(figure)
-    encoded = base64.b64encode(buffer.getvalue()).decode()
-    return f'<img alt="{escape(description)}" src="data:image/png;base64,{encoded}">'
+def _how(text: str) -> str:
+    return tag("p", text, "how")

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
@@ -19,11 +20,20 @@ class Origin(IntEnum):
     PROBE = 3  # γ of an input close to the centre
     ELITE = 4  # an elite plus a step drawn from γ
     CHOSEN = 5  # from a pool, by the GPs
+    FRONTIER = 6  # in a part of the space that a change has added
+
+
+class Aside(IntEnum):
+    """Why the search leaves a point out. The numbers are part of the file format."""
+
+    NO = 0
+    WITHDRAWN = 1
+    OUTSIDE = 2  # of the space, since that was changed
 
 
 #: What is known of a point when it enters the archive, besides its row.
 PROPOSAL = np.dtype([("generation", "<i8"), ("origin", "i1"), ("predicted", "<f8")])
-_ENTRY = np.dtype([*PROPOSAL.descr, ("value", "<f8"), ("pending", "?")])
+_ENTRY = np.dtype([*PROPOSAL.descr, ("value", "<f8"), ("pending", "?"), ("aside", "i1")])
 
 
 @dataclass(frozen=True)
@@ -49,7 +59,7 @@ class Evaluated:
 
 
 class Archive:
-    """Rows in the order of their ids. It only grows, and a value is never overwritten."""
+    """Rows in the order of their ids. It only grows, and only an amendment replaces a value."""
 
     def __init__(self, width: int) -> None:
         self._rows = np.empty((0, width))
@@ -57,10 +67,13 @@ class Archive:
         self._size = 0
         self._fingerprints: set[int] = set()
         self._pending: dict[int, int] = {}  # fingerprint to id
-        self.arrivals: list[int] = []  # the ids that have a value, in the order they got it
+        self.arrivals: list[int] = []  # the ids whose values count, in the order they came
         self.reasons: dict[int, str] = {}
-        #: Where outcomes have names, all of them. The first objective is also the "value".
+        #: Named outcomes, and a table's other columns. The first objective is also the "value".
         self.measured: dict[int, Measurement] = {}
+        #: Settings that a row cannot hold: those of a removed variable, or a removed option.
+        self.unplaced: dict[int, dict[str, Any]] = {}
+        self.moved: list[int] = []  # the ids that were told with rounded settings
 
     def __len__(self) -> int:
         return self._size
@@ -78,11 +91,17 @@ class Archive:
     def distinct_count(self) -> int:
         return len(self._fingerprints)
 
+    def active_ids(self) -> Array:
+        return np.flatnonzero(self.entries["aside"] == Aside.NO)
+
     def pending_ids(self) -> Array:
-        return np.flatnonzero(self.entries["pending"])
+        return np.flatnonzero(self.entries["pending"] & (self.entries["aside"] == Aside.NO))
 
     def finished_ids(self) -> Array:
-        return np.flatnonzero(~self.entries["pending"])
+        return np.flatnonzero(~self.entries["pending"] & (self.entries["aside"] == Aside.NO))
+
+    def proposals(self, part: slice) -> Array:
+        return self.entries[part][list(PROPOSAL.names or ())]
 
     def add(self, rows: Array, proposals: Array) -> Array:
         """Append pending rows, and return their ids."""
@@ -95,7 +114,7 @@ class Archive:
         self._rows[start:stop] = rows
         added = self._entries[start:stop]
         added[list(PROPOSAL.names or ())] = proposals
-        added["value"], added["pending"] = np.nan, True
+        added["value"], added["pending"], added["aside"] = np.nan, True, Aside.NO
         keys = fingerprints(rows)
         self._fingerprints.update(keys)
         self._pending.update(zip(keys, range(start, stop), strict=True))
@@ -116,6 +135,22 @@ class Archive:
         self.reasons.update({int(i): text for i, text in zip(ids, reasons, strict=False) if text})
         for key in fingerprints(self._rows[ids]):
             self._pending.pop(key, None)
+
+    def move(self, ids: Array, rows: Array) -> None:
+        """Put the settings that were told in the place of those that were asked for."""
+        if len(ids):
+            self._rows[ids] = rows
+            self.moved.extend(ids.tolist())
+            self.reindex()
+
+    def reindex(self) -> None:
+        """Catch up with a change to `rows` or `entries`."""
+        active, pending, finished = self.active_ids(), self.pending_ids(), self.finished_ids()
+        self._fingerprints = set(fingerprints(self._rows[active]))
+        self._pending = dict(zip(fingerprints(self._rows[pending]), pending.tolist(), strict=True))
+        arrived = np.array(self.arrivals, int)
+        arrived = arrived[np.isin(arrived, finished)]
+        self.arrivals = [*arrived.tolist(), *np.setdiff1d(finished, arrived).tolist()]
 
     def match_pending(self, rows: Array) -> Array:
         """For each row, the id of the equal pending row, or -1. No id is given twice."""

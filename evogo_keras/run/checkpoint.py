@@ -1,12 +1,14 @@
 """A run on disk: checksummed records in an SQLite file, added in transactions by one writer."""
 
 import contextlib
+import gc
 import itertools
 import os
+import shutil
 import sqlite3
 import zlib
 from collections.abc import Collection, Iterable, Iterator
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 from evogo_keras.errors import CheckpointError
@@ -22,6 +24,7 @@ PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 CREATE TABLE records (position INTEGER PRIMARY KEY, kind TEXT, content BLOB, checksum INTEGER);
 """
+_held_here: set[Path] = set()
 
 
 class Checkpoint:
@@ -35,7 +38,7 @@ class Checkpoint:
             if new_run is not None and not self.path.exists():
                 _replace(self.path, new_run)
             self.run = read(self.path)
-            self._connection = resources.enter_context(_connected(self.path))
+            self._connection = _connect(self.path)
             self._resources = resources.pop_all()
         self._written = Extent.of(self.run)
         (version,) = self._connection.execute("PRAGMA user_version").fetchone()
@@ -60,6 +63,9 @@ class Checkpoint:
         extent = Extent.of(self.run)
         if extent == self._written:
             return
+        if extent.amendments != self._written.amendments:
+            self._rewrite()
+            return
         with _write_errors(self.path):
             try:
                 with self._connection:
@@ -73,7 +79,16 @@ class Checkpoint:
                 raise
 
     def close(self) -> None:
+        self._connection.close()
         self._resources.close()
+
+    def _rewrite(self) -> None:
+        self._connection.close()  # Windows replaces no open file
+        try:
+            _replace(self.path.resolve(), self.run)
+        finally:
+            self._connection = _connect(self.path)
+        self._written, self._is_older = Extent.of(self.run), False
 
 
 def read(path: PathLike) -> Run:
@@ -126,7 +141,8 @@ def check_same(path: PathLike, stored: Run, wanted: Run, unspecified: Collection
             raise CheckpointError(
                 f"{path} holds a run with {subject}: its {name} is {has.get(name, 'absent')}, "
                 f"and this call's is {wants.get(name, 'absent')}. The file has not been changed. "
-                "Repeat the original call, or give another path."
+                "Repeat the original call, give another path, or change the run: change() or "
+                "`evogo change`."
             )
 
 
@@ -185,15 +201,28 @@ def _replace(path: Path, run: Run) -> None:
                 _append(connection, everything)
             # A killed writer's journal belongs to the old file, and would damage the new one.
             path.with_name(f"{path.name}-journal").unlink(missing_ok=True)
+            if path.exists():
+                shutil.copymode(path, draft)
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
 
 
 def _connected(path: Path) -> contextlib.closing[sqlite3.Connection]:
-    address = f"{path.resolve().as_uri()}?mode=rw"
-    connection = sqlite3.connect(address, uri=True, timeout=600, check_same_thread=False)
-    return contextlib.closing(connection)
+    return contextlib.closing(_connect(path))
+
+
+def _connect(path: Path) -> sqlite3.Connection:
+    address = sqlite_address(path.resolve())
+    return sqlite3.connect(address, uri=True, timeout=600, check_same_thread=False)
+
+
+def sqlite_address(path: PurePath) -> str:
+    """Opens no new file. SQLite refuses a host in an address, so a UNC path's goes in the path."""
+    address = path.as_uri()
+    if not address.startswith("file:///"):
+        address = address.replace("file://", "file:////", 1)
+    return f"{address}?mode=rw"
 
 
 @contextlib.contextmanager
@@ -203,7 +232,15 @@ def _writer_lock(path: Path) -> Iterator[None]:
 
     if not path.parent.is_dir():
         raise CheckpointError(f"The folder {path.parent} does not exist. Create it.")
-    lock = filelock.FileLock(f"{path.resolve()}.lock", timeout=0, thread_local=False)
+    resolved = path.resolve()
+    if resolved in _held_here:
+        gc.collect()  # its holder may be unreachable
+    if resolved in _held_here:
+        raise CheckpointError(
+            f"This process is writing {path} already, as when a notebook's cell runs twice. "
+            "Call close() on the first optimizer, or give another path."
+        )
+    lock = filelock.FileLock(f"{resolved}.lock", timeout=0, thread_local=False)
     with _write_errors(path):
         try:
             lock.acquire()
@@ -211,9 +248,11 @@ def _writer_lock(path: Path) -> Iterator[None]:
             raise CheckpointError(
                 f"Another run is writing {path}. Wait for it to end, or give another path."
             ) from None
+    _held_here.add(resolved)
     try:
         yield
     finally:
+        _held_here.discard(resolved)
         lock.release()
 
 

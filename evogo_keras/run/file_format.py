@@ -2,7 +2,7 @@
 
 import io
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,10 +30,14 @@ class Extent:
     points: int = 0
     values: int = 0
     traces: int = 0
+    moves: int = 0
+    amendments: int = 0
 
     @classmethod
     def of(cls, run: Run) -> "Extent":
-        return cls(len(run.archive), len(run.archive.arrivals), len(run.traces))
+        archive = run.archive
+        parts: list[Sized] = [archive, archive.arrivals, run.traces, archive.moved, run.amendments]
+        return cls(*map(len, parts))
 
 
 def header(run: Run) -> Record:
@@ -48,18 +52,27 @@ def header(run: Run) -> Record:
 
 
 def additions(run: Run, written: Extent) -> Iterator[Record]:
-    """The records of what the run has gained."""
+    """The records of what the run has gained. After an amendment, it is written from the start."""
     archive, layout = run.archive, _point_layout(run)
     rows_a_record = _RECORD_BYTES // layout.itemsize
     for start in range(written.points, len(archive), rows_a_record):
         part = slice(start, start + rows_a_record)
         points = np.empty(len(archive.rows[part]), layout)
         points["row"] = archive.rows[part]
-        points["proposal"] = archive.entries[part][list(PROPOSAL.names or ())]
+        points["proposal"] = archive.proposals(part)
         yield "points", points.tobytes()
     if len(archive) > written.points:
         yield "cursor", _cursor_bytes(run.cursor)
-    if ids := archive.arrivals[written.values :]:
+    if moved := [i for i in archive.moved[written.moves :] if i < written.points]:
+        yield "settings", _packed({"ids": moved, "rows": archive.rows[moved]})
+    ids = archive.arrivals[written.values :]
+    if len(run.amendments) > written.amendments:
+        aside = np.flatnonzero(archive.entries["aside"])
+        ids += aside[~archive.entries["pending"][aside]].tolist()
+        why = dict(zip(aside.tolist(), archive.entries["aside"][aside].tolist(), strict=True))
+        amended = {"log": run.amendments, "aside": why, "unplaced": archive.unplaced}
+        yield "amendments", json.dumps(amended, default=_plain).encode()
+    if ids:
         yield "values", np.rec.fromarrays([ids, archive.entries["value"][ids]], _VALUE).tobytes()
     if reasons := {i: archive.reasons[i] for i in ids if i in archive.reasons}:
         yield "reasons", json.dumps(reasons).encode()
@@ -75,7 +88,7 @@ def replay(records: Iterable[Record]) -> Run:
     """The run that the records describe."""
     stream = iter(records)
     run = Run.from_description(_SINCE_FORMAT_2 | json.loads(next(stream)[1]))
-    values = []
+    values, is_altered = [], False
     for kind, content in stream:
         if kind == "points":
             points = np.frombuffer(content, _point_layout(run))
@@ -86,6 +99,15 @@ def replay(records: Iterable[Record]) -> Run:
             run.archive.reasons |= {int(i): text for i, text in json.loads(content).items()}
         elif kind == "outcomes":
             run.archive.measured |= {int(i): row for i, row in json.loads(content).items()}
+        elif kind == "settings":
+            moved, is_altered = _unpacked(content), True
+            run.archive.rows[moved["ids"]] = moved["rows"]
+        elif kind == "amendments":
+            amended, is_altered = json.loads(content), True
+            run.amendments = amended["log"]
+            run.archive.unplaced = {int(i): row for i, row in amended["unplaced"].items()}
+            aside = amended["aside"]
+            run.archive.entries["aside"][list(map(int, aside))] = list(aside.values())
         elif kind == "cursor":
             run.cursor = _cursor(_unpacked(content), type(run.cursor.state))
         else:
@@ -94,7 +116,14 @@ def replay(records: Iterable[Record]) -> Run:
             run.traces.append(Trace(int(arrays["generation"]), _group(arrays, "loss"), *moves))
     arrived = np.frombuffer(b"".join(values), _VALUE)
     run.archive.finish(arrived["id"], arrived["value"])
+    if is_altered:
+        run.archive.reindex()
     return run
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's scalars, and the text of a removed option that was an object."""
+    return value.item() if isinstance(value, np.generic) else str(value)
 
 
 def _point_layout(run: Run) -> np.dtype[Any]:

@@ -79,6 +79,22 @@ class Standing:
         costs = self.costs[self.front]
         return float(moocore.hypervolume(costs, ref=self.reference)) if len(costs) else 0.0
 
+    def averaged(self, keys: Array) -> "Standing":
+        """Points with equal keys as one, in the place of the first. The others get no outcomes."""
+        _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
+        if len(firsts) == len(keys):
+            return self
+        means = np.full(self.outcomes.shape, np.nan)
+        for column, values in enumerate(self.outcomes.T):
+            known = np.flatnonzero(np.isfinite(values))
+            base = np.full(len(firsts), np.nan)  # so that equal values have exactly that mean
+            base[groups[known]] = values[known]
+            halves = values[known] / 2 - base[groups[known]] / 2
+            counts = np.bincount(groups[known], minlength=len(firsts))
+            shares = np.bincount(groups[known], halves / counts[groups[known]], len(firsts))
+            means[firsts, column] = base + 2 * shares
+        return Standing(self.goals, means, self.is_allowed)
+
     def best(self) -> int | None:
         """The front's point that alone has most hypervolume, or else the nearest to feasible."""
         if len(self.front) == 1 or (len(self.front) and self.costs.shape[1] == 1):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from evogo_keras.run.archive import fingerprints
 from evogo_keras.run.front import Standing
 from evogo_keras.run.run import Run
 from evogo_keras.run.state import Trace
@@ -29,6 +30,7 @@ class History:
         predicted: What the surrogate expected before the evaluation, or NaN.
         reasons: For each row that failed with an error, why.
         traces: Each generation's loss terms, and a sample of γ's moves.
+        ids: Each point's id, as in tables.
     """
 
     space: Space
@@ -41,6 +43,9 @@ class History:
     traces: tuple[Trace, ...] = ()
     judged: Standing | None = None
     measured: tuple[Measurement, ...] = ()
+    ids: Array | None = None
+    constraints: tuple[Any, ...] = ()  # on the inputs, as plain data
+    seed: int = 0
 
     def __len__(self) -> int:
         return len(self.y)
@@ -58,6 +63,11 @@ class History:
         """The points as the goals judge them; without any, by `y` alone."""
         everything = np.ones(len(self), bool)
         return self.judged or Standing(Goals.of(self.maximize), self.y[:, None], everything)
+
+    @cached_property
+    def conditions(self) -> Standing:
+        """The same, with the mean of each point's replicates in the place of the first."""
+        return self.standing.averaged(np.array(fingerprints(self.rows), np.uint64))
 
     @property
     def failed(self) -> Array:
@@ -112,7 +122,7 @@ class Result(OptimizeResult):
     Attributes:
         x: The best point; None if no evaluation has succeeded. With several objectives, the
             front's most balanced point. If none is feasible, the nearest to being so.
-        fun: Its value, or that of its first objective.
+        fun: Its value, or that of its first objective. A point's replicates count by their mean.
         nfev: The number of evaluations, failed ones and told ones included.
         nit: The number of batches.
         success: Whether there is a feasible best point, and the run was not interrupted.
@@ -148,7 +158,8 @@ def history_of(run: Run) -> History:
     archive = run.archive
     ids = archive.finished_ids()
     entries = archive.entries[ids]
-    reasons = {int(np.searchsorted(ids, i)): text for i, text in sorted(archive.reasons.items())}
+    explained = np.flatnonzero(np.isin(ids, list(archive.reasons))).tolist()
+    reasons = {row: archive.reasons[ids[row]] for row in explained}
     return History(
         run.space,
         run.maximize,
@@ -159,7 +170,10 @@ def history_of(run: Run) -> History:
         reasons,
         tuple(run.traces),
         None if run.is_plain and not run.goals.named else run.standing(ids),
-        tuple(archive.measured.get(i, {}) for i in ids) if run.goals.named else (),
+        tuple(archive.measured.get(i, {}) for i in ids) if archive.measured else (),
+        ids,
+        tuple(run.region.described),
+        run.seed,
     )
 
 
@@ -167,13 +181,13 @@ def result_of(run: Run, status: str = "running") -> Result:
     history = history_of(run)
     if status == "running" and run.archive.distinct_count >= run.space.size:
         status = "running" if len(run.archive.pending_ids()) else "exhausted"
-    standing = history.standing
+    standing = history.conditions
     best, message = standing.best(), MESSAGES[status]
     if not len(standing.front):
         message = ("" if status == "running" else message + " ") + _what_is_lacking(standing)
     return Result(
         x=None if best is None else run.space.to_points(history.rows[best, None])[0],
-        fun=np.nan if best is None else float(history.y[best]),
+        fun=np.nan if best is None else float(standing.outcomes[best, 0]),
         nfev=len(history),
         nit=len(np.unique(history.generation)),
         success=len(standing.front) > 0 and status != "interrupted",
@@ -195,12 +209,14 @@ def _what_is_lacking(standing: Standing) -> str:
 
 
 def _by_name(history: History, best: int | None) -> dict[str, Any]:
-    standing = history.standing
+    standing, names = history.conditions, history.standing.goals.names
     shown = len(history.space.names) + len(history.outcomes.columns)
-    found = {
-        "outcomes": None if best is None else history.measured[best],
-        "front": history.to_dataframe().iloc[standing.front, :shown],
-    }
+    front = history.to_dataframe().iloc[standing.front, :shown].copy()
+    front[names] = standing.outcomes[standing.front]
+    found: dict[str, Any] = {"outcomes": None, "front": front}
+    if best is not None:
+        means = dict(zip(names, standing.outcomes[best].tolist(), strict=True))
+        found["outcomes"] = (history.measured[best] if history.measured else {}) | means
     if len(signs := standing.goals.signs) > 1:
         worst = zip(signs.items(), standing.reference.tolist(), strict=True)
         found["hypervolume"] = standing.hypervolume

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from evogo_keras.config import Config, configure
-from evogo_keras.run.archive import PROPOSAL, Archive, Evaluated, Origin
+from evogo_keras.run.archive import PROPOSAL, Archive, Aside, Evaluated, Origin
 from evogo_keras.run.front import Standing
+from evogo_keras.run.matching import matched
 from evogo_keras.run.state import STATES, Cursor, Trace
 from evogo_keras.space import Array, Space, limits
 from evogo_keras.space.goals import Goals
 from evogo_keras.space.measurements import Measurement
+from evogo_keras.space.points import is_same
 from evogo_keras.space.region import Region
 
 
@@ -27,6 +29,8 @@ class Run:
     goals: Goals
     x0: Array  # rows that the first batch begins with
     traces: list[Trace] = field(default_factory=list)
+    #: Each correction, withdrawal and change, with what it replaced, as plain data.
+    amendments: list[dict[str, Any]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.population_size = limits.whole_number(
@@ -84,9 +88,8 @@ class Run:
         for column, name in enumerate(names[1:], 1):
             outcomes[:, column] = [archive.measured.get(i, {}).get(name, np.nan) for i in ids]
         is_allowed = np.ones(len(ids), bool)
-        told = np.flatnonzero(archive.entries["origin"][ids] == Origin.TOLD)
-        if self.region.constraints and len(told):  # what was asked for meets them
-            is_allowed[told] = self.region.allows(archive.rows[ids[told]])
+        if self.region.constraints:
+            is_allowed = self.region.allows(archive.rows[ids])
         return Standing(self.goals, outcomes, is_allowed)
 
     def propose(self, rows: Array, origins: Array, predicted: Array) -> Array:
@@ -99,12 +102,31 @@ class Run:
         values: Array,
         reasons: Sequence[str] = (),
         measured: Sequence[Measurement] = (),
+        ids: Array | None = None,
     ) -> None:
-        """Record values, of pending rows or of rows that were never asked for."""
-        ids = self.archive.match_pending(rows)
+        """Record values of pending rows, perhaps rounded, or of rows that were never asked for.
+
+        `ids` has each row's pending id or -1, if that is known.
+        """
+        ids = self.pending_ids_of(rows) if ids is None else ids.copy()
         unknown = ids < 0
         ids[unknown] = self._add(rows[unknown], max(self.generation, 0), Origin.TOLD, np.nan)
+        known = np.flatnonzero(~unknown)
+        rounded = known[~is_same(self.archive.rows[ids[known]], rows[known]).all(axis=1)]
+        self.archive.move(ids[rounded], rows[rounded])
         self.archive.finish(ids, values, reasons, measured)
+
+    def pending_ids_of(self, rows: Array) -> Array:
+        """For each row, the id of the point without a value that it stands for, or -1."""
+        entries = self.archive.entries
+        waiting = np.flatnonzero(entries["pending"] & (entries["aside"] != Aside.WITHDRAWN))
+        waiting = waiting[[self.is_placed(point_id) for point_id in waiting.tolist()]]
+        return np.append(waiting, -1)[matched(self.space, self.archive.rows[waiting], rows)]
+
+    def is_placed(self, point_id: int) -> bool:
+        """Whether the point's row holds its settings, and none is a removed option."""
+        unplaced = self.archive.unplaced.get(point_id, ())
+        return not any(name in self.space.variables for name in unplaced)
 
     def describe(self) -> dict[str, Any]:
         """What defines the run, as plain data."""

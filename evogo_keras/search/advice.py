@@ -16,7 +16,7 @@ from evogo_keras.space.variables import is_number
 if TYPE_CHECKING:
     from evogo_keras.models import ParetoSet
 
-_NINETY_PERCENT = 1.6449  # deviations to each side
+NINETY_PERCENT = 1.6449  # deviations to each side
 _CANDIDATES = 2000  # evaluated points, and as many neighbours
 _CHUNK = 4096  # rows
 _PARETO_REACH, _PARETO_STEPS = 0.2, 400  # far enough to fill the front's gaps, and to settle
@@ -70,7 +70,7 @@ def recommend(pool: Pool, preference: Mapping[str, float] | None) -> Recommendat
 
     values, intervals = {}, {}
     for name, gp, (mean, std) in zip(run.goals.names, beliefs.gps, moments, strict=False):
-        t = mean[best] + _NINETY_PERCENT * gp.calibration * std[best] * np.array([0, -1, 1])
+        t = mean[best] + NINETY_PERCENT * gp.calibration * std[best] * np.array([0, -1, 1])
         values[name], *ends = (run.goals.signs.get(name, 1.0) * gp.values(t)).tolist()
         intervals[name] = min(ends), max(ends)
     means, (lows, highs) = np.array([mean[best] for mean, _ in moments]), beliefs.limits.T

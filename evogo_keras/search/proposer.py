@@ -15,6 +15,7 @@ from evogo_keras.run.archive import Evaluated, Origin
 from evogo_keras.run.state import Cursor, State, Trace
 from evogo_keras.search.adaptive import Adaptive
 from evogo_keras.search.choose import share
+from evogo_keras.search.generate.frontier import frontier_rows
 from evogo_keras.search.generate.novelty import new_rows
 from evogo_keras.search.paper import Paper
 from evogo_keras.search.pool import Pool
@@ -48,13 +49,18 @@ class Proposer(Generic[State]):
     def propose(self, count: int) -> Array:
         """Add up to `count` new points to the run, and return their ids.
 
-        First comes what is left of x0, then the population's offspring, then the pool's choice.
+        First comes what is left of x0, then what a change has added to the space, then the
+        population's offspring, then the pool's choice.
         """
         run, rng = self.run, self._rng("batch", len(self.run.archive))
         starts = run.x0[run.archive.is_new(run.x0)][:count]
         batch, cursor = Batch.of(starts, Origin.DESIGN), run.cursor
         left = count - len(starts)
         chosen = self._chosen_count(left, has_population=True)
+        frontier = frontier_rows(run, left, left - min(chosen, left // 2), batch.rows, rng)
+        batch += Batch.of(frontier, Origin.FRONTIER)
+        left -= len(frontier)
+        chosen = min(chosen, left)
         if chosen < left and share.uses_population(run):
             evaluated = with_penalties(run, run.evaluated())
             cursor = replace(self._advanced(evaluated), trained_at=len(run.archive.arrivals))

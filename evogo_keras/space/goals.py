@@ -56,6 +56,18 @@ class Goals:
             raise ValueError("objectives says what is maximized. Leave maximize out.")
         return cls(signs, _limits(outcome_constraints), _reference(reference, signs), named=True)
 
+    def changed(self, **given: Any) -> "Goals":
+        """With some of the arguments of `of` replaced."""
+        kept = self.describe() | {"maximize": not self.named and self.signs[VALUE] < 0}
+        for name in given.keys() - kept.keys():
+            raise ValueError(
+                f"{name!r} cannot be changed. Choose from constraints, {', '.join(kept)}."
+            )
+        if objectives := given.get("objectives"):
+            kept["maximize"] = False
+            kept["reference"] = {k: v for k, v in self.reference.items() if k in objectives}
+        return Goals.of(**kept | given)
+
     @property
     def names(self) -> list[str]:
         """The outcomes that are modelled: the objectives, then those that only have limits."""

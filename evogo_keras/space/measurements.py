@@ -8,13 +8,19 @@ from typing import Any
 import numpy as np
 
 from evogo_keras.space.goals import Goals
+from evogo_keras.space.missing import as_cells, is_missing
 
 #: One point's outcomes by name. Those that are only recorded may be text.
 Measurement = dict[str, float | str]
 
 
-def measurements(given: Any, count: int, goals: Goals) -> list[Measurement]:
-    """From a dict a point, a dict of columns or a DataFrame. A missing value is NaN."""
+def measurements(
+    given: Any, count: int, goals: Goals, stored: Sequence[Measurement] = ()
+) -> list[Measurement]:
+    """From a dict a point, a dict of columns or a DataFrame. A missing value is NaN.
+
+    An outcome that is left out is missing too, unless `stored` has it.
+    """
     records = _records(given, count, goals.names)
     found = {name for record in records for name in record}
     others = [name for name in found if name not in goals.names]
@@ -29,8 +35,9 @@ def measurements(given: Any, count: int, goals: Goals) -> list[Measurement]:
             )
     return [
         dict.fromkeys(goals.names, math.nan)
+        | (stored[row] if stored else {})
         | {str(name): _cell(name, value, name in goals.names) for name, value in record.items()}
-        for record in records
+        for row, record in enumerate(records)
     ]
 
 
@@ -39,7 +46,7 @@ def _records(given: Any, count: int, names: list[str]) -> Sequence[Mapping[Any, 
         is_frame, is_row = hasattr(given, "columns"), any(name in given.index for name in names)
         given = given.to_dict("records") if is_frame else dict(given) if is_row else list(given)
     if isinstance(given, Mapping):
-        columns = {name: np.ravel(np.asarray(column, object)) for name, column in given.items()}
+        columns = {name: as_cells(column).ravel() for name, column in given.items()}
         lengths = {len(column) for column in columns.values()} or {count}
         if lengths == {count}:
             return [{name: c[row] for name, c in columns.items()} for row in range(count)]
@@ -50,7 +57,7 @@ def _records(given: Any, count: int, names: list[str]) -> Sequence[Mapping[Any, 
     if len(items) == count:
         if all(item is None or isinstance(item, Mapping) for item in items):
             return [item or {} for item in items]
-        if len(names) == 1 or all(_is_missing(i) or isinstance(i, Mapping) for i in items):
+        if len(names) == 1 or all(is_missing(i) or isinstance(i, Mapping) for i in items):
             return [item if isinstance(item, Mapping) else {names[0]: item} for item in items]
     raise ValueError(
         f"Got {count} point(s), and the outcomes {repr(given)[:100]}. Give a dict with the keys "
@@ -59,10 +66,10 @@ def _records(given: Any, count: int, names: list[str]) -> Sequence[Mapping[Any, 
 
 
 def _cell(name: Any, value: Any, is_modelled: bool) -> float | str:
-    if _is_missing(value):
+    if is_missing(value):
         return math.nan
-    if isinstance(value, str) and not is_modelled:
-        return value
+    if not is_modelled and isinstance(value, str | np.datetime64):
+        return str(value)
     try:
         return float(np.asarray(value, float).item())
     except (TypeError, ValueError, OverflowError):
@@ -71,8 +78,3 @@ def _cell(name: Any, value: Any, is_modelled: bool) -> float | str:
                 f"The outcome {name!r} must be a number, or NaN if it is missing; got {value!r}."
             ) from None
         return str(value)
-
-
-def _is_missing(value: Any) -> bool:
-    is_nan = isinstance(value, float | np.floating) and math.isnan(value)
-    return value is None or is_nan or value is np.ma.masked or type(value).__name__ == "NAType"

@@ -26,6 +26,7 @@ class Region:
     def __init__(self, space: Space, constraints: Sequence[Constraint] = ()) -> None:
         self.space, self.constraints = space, list(constraints)
         self.described: list[Any] = []
+        self.given: Any = None
         self.lacks_functions = False  # as when it is read from a file
         self._widths = space.high - space.low
         shares = np.random.default_rng(0).random((_PROBES, len(space.names)))
@@ -43,9 +44,16 @@ class Region:
         """Read the `constraints` argument."""
         constraints, described = reading.read(given, space)
         region = cls(space, constraints)
-        region.described = described
+        region.given, region.described = given, described
         region.lacks_functions = isinstance(given, list) and reading.FUNCTION in given
         return region
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Region.of, (self.space, self.given)  # parsed constraints are closures
+
+    @property
+    def has_functions(self) -> bool:
+        return reading.FUNCTION in self.described
 
     def excess(self, rows: Array) -> Array:
         """Shape (n, conditions): above 0 where an inequality is broken, NaN where undefined."""

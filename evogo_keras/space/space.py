@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from evogo_keras.space.grids import ROUNDING, Listed, grid_of
+from evogo_keras.space.grids import Listed, grid_of
 from evogo_keras.space.limits import MAX_DIMENSIONS
+from evogo_keras.space.points import check_inside, read_rows
 from evogo_keras.space.variables import Choice, Integer, Levels, Real, Variable
 
 Array = NDArray[Any]
@@ -176,29 +177,8 @@ class Space:
 
     def to_rows(self, points: Any) -> Array:
         """One point or several (arrays, dicts or a DataFrame) to rows that lie in the space."""
-        if hasattr(points, "columns") and (self.named or set(self.names) <= set(points.columns)):
-            rows = self._rows_by_name(points)
-        elif self.named:
-            records = [points] if isinstance(points, Mapping) else list(points)
-            if not all(isinstance(record, Mapping) for record in records):
-                raise ValueError(f"Give each point as a dict with the keys {self.names}.")
-            complete = [name for name in self.names if all(name in r for r in records)]
-            rows = self._rows_by_name({name: [r[name] for r in records] for name in complete})
-        else:
-            rows = self._rows_by_position(points)
-        for column, grid in self.grids.items():  # 0.1 + 0.2 is the step 0.3
-            nearest = grid.values(grid.positions(np.nan_to_num(rows[:, column])))
-            is_on_grid = np.abs(nearest - rows[:, column]) <= ROUNDING * grid.gap
-            rows[is_on_grid, column] = nearest[is_on_grid]
-        invalid = ~((rows >= self.low) & (rows <= self.high))
-        invalid |= self.is_whole & (rows != np.rint(rows))
-        if invalid.any():
-            row, column = np.argwhere(invalid)[0]
-            name = self.names[column]
-            raise ValueError(
-                f"Point {row} has {name} = {float(rows[row, column])!r}, which is outside "
-                f"{self.variables[name]}. Leave the point out, or widen the bounds."
-            )
+        rows = read_rows(self, points)
+        check_inside(self, rows)
         return rows
 
     def describe(self) -> dict[str, Any]:
@@ -229,35 +209,6 @@ class Space:
 
     def _to_scale(self, values: Array) -> Array:
         return np.log(values, out=values, where=self.is_log[self.numeric])
-
-    def _rows_by_position(self, points: Any) -> Array:
-        width = len(self.names)
-        expected = f"Points must be numbers of shape (n, {width}), one column a variable"
-        try:
-            rows = np.array(points, float)
-        except (TypeError, ValueError) as error:
-            raise ValueError(f"{expected}: {error}") from None
-        if rows.ndim < 2 and (width == 1 or rows.size in (0, width)):
-            return rows.reshape(-1, width)
-        if rows.ndim != 2 or rows.shape[1] != width:
-            raise ValueError(f"{expected}; got shape {rows.shape}.")
-        return rows
-
-    def _rows_by_name(self, columns: Any) -> Array:
-        converted = []
-        for name, variable in self.variables.items():
-            if name not in columns:
-                raise ValueError(f"A point lacks {name!r}. Give all of {self.names}.")
-            values = columns[name]
-            try:
-                if isinstance(variable, Choice):
-                    values = [variable.choices.index(value) for value in values]
-                converted.append(np.asarray(values, float))
-            except (TypeError, ValueError):
-                raise ValueError(
-                    f"A point's {name!r} is not a value of {variable}. Correct it."
-                ) from None
-        return np.stack(converted, axis=1)
 
 
 def _check_dimensions(dim: int) -> None:

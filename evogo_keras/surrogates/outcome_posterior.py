@@ -118,6 +118,11 @@ class Posterior:
         typical = (np.sum(self.surprises**2) + _PRIOR_ERRORS) / (count + _PRIOR_ERRORS)
         return float(np.sqrt(typical * (1 + _FITTED_AWAY / count)))
 
+    def left_out(self, values: Array) -> tuple[Array, Array]:
+        """The mean and the deviation of each fitted point's measured t, given all the others."""
+        std = 1 / np.linalg.norm(self.frozen.whitening, axis=1)
+        return self.warped(values) - std * self.surprises, std
+
     def measurement(self, cube: Array) -> Array:
         """The mean and the deviation of a measurement at each point, in the outcome's units."""
         gp, (mean, std) = self.frozen, self.marginal(cube)

@@ -2,6 +2,8 @@
 
 import codecs
 import csv
+import datetime
+import functools
 import io
 import itertools
 import os
@@ -9,9 +11,12 @@ import re
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from evogo_keras.space.limits import MAX_TABLE_BYTES
+from evogo_keras.space.limits import MAX_ROWS, MAX_TABLE_BYTES
+from evogo_keras.tables.findings import TableError
+from evogo_keras.tables.numbers import Percent
+from evogo_keras.tables.text import listed, loose
 
 Row = list[Any]  # text, and from a workbook also numbers, booleans and dates
 
@@ -29,21 +34,28 @@ _CODE_PAGES = (
 )
 _SEPARATORS = ",;\t|"
 _EXCEL_HINT = re.compile(r'^"?sep=(.)"?\s*$')
+_LITERAL = re.compile(r'"[^"]*"|\\.')  # in a number format
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
-class TableError(ValueError):
-    """A table cannot be read without guessing. Nothing of it has been applied."""
+class Dialect(NamedTuple):
+    """What the user has said of a file. The rest is detected."""
+
+    encoding: str | None = None
+    decimal_mark: str | None = None
+    sheet: str | None = None
 
 
-def readings(
-    path: str | os.PathLike[str], words: Iterable[str], encoding: str | None = None
-) -> Iterator[tuple[str, Callable[[], Iterator[Row]]]]:
-    """The ways to read a file: each sheet of a workbook, or each separator of a text.
+class Reading(NamedTuple):
+    """One way to read a file: a sheet of a workbook, or a text with one separator."""
 
-    Each comes as the sheet's name or the separator, and a function that yields the rows.
-    `words` are the names and choices to expect, which tell the code pages apart.
-    """
+    rows: Callable[[], Iterator[Row]]
+    sheet: str | None = None
+    separator: str | None = None
+
+
+def readings(path: str | os.PathLike[str], words: Iterable[str], dialect: Dialect) -> list[Reading]:
+    """`words` are the names and choices to expect, which tell the code pages apart."""
     path = Path(path)
     if path.stat().st_size > MAX_TABLE_BYTES:
         raise TableError(f"The file is over {MAX_TABLE_BYTES >> 30} GiB. Split it.")
@@ -51,12 +63,18 @@ def readings(
     if content.startswith(_OLD_EXCEL):
         raise TableError("This is an old or encrypted Excel file. Save it as xlsx or CSV.")
     if content.startswith(b"PK\x03\x04"):
-        yield from _sheets(content)
-        return
-    text = _decoded(content, words, encoding).rstrip("\x1a")
+        return _sheets(content, dialect.sheet)
+    if dialect.sheet is not None:
+        raise TableError("This file is text, and has no sheets. Leave --sheet out.")
+    if (count := max(content.count(b"\n"), content.count(b"\r"))) > MAX_ROWS + 1:
+        raise TableError(
+            f"The file has {count:,} lines, and a run holds at most {MAX_ROWS:,} points. "
+            "Keep only the best of the data."
+        )
+    text = _decoded(content, words, dialect.encoding).rstrip("\x1a")
     hint = _EXCEL_HINT.match(text[:20].splitlines()[0] if text else "")
-    for separator in hint[1] if hint else _SEPARATORS:
-        yield separator, lambda separator=separator: _split(text, separator)  # type: ignore[misc]
+    separators = hint[1] if hint else _SEPARATORS
+    return [Reading(functools.partial(_split, text, mark), separator=mark) for mark in separators]
 
 
 def _split(text: str, separator: str) -> Iterator[Row]:
@@ -72,7 +90,7 @@ def _split(text: str, separator: str) -> Iterator[Row]:
         raise TableError(f"Line {reader.line_num}: {error}. Check the quotes up to it.") from None
 
 
-def _sheets(content: bytes) -> Iterator[tuple[str, Callable[[], Iterator[Row]]]]:
+def _sheets(content: bytes, wanted: str | None) -> list[Reading]:
     import openpyxl
 
     try:
@@ -88,13 +106,21 @@ def _sheets(content: bytes) -> Iterator[tuple[str, Callable[[], Iterator[Row]]]]
         for cells, sources in zip(*(sheet.iter_rows() for sheet in sheets), strict=True):
             yield [_content(*pair) for pair in itertools.zip_longest(cells, sources)]
 
-    for sheet in book.worksheets:
-        yield sheet.title, lambda name=sheet.title: rows(name)  # type: ignore[misc]
+    names = [sheet.title for sheet in book.worksheets]
+    chosen = [name for name in names if wanted is None or loose(name) == loose(wanted)]
+    if not chosen:
+        raise TableError(f"There is no sheet {wanted!r}. Choose from {listed(names)}.")
+    return [Reading(functools.partial(rows, name), sheet=name) for name in chosen]
 
 
 def _content(cell: Any, source: Any) -> Any:
-    if cell.value is not None:
-        return cell.value
+    value = cell.value
+    if type(value) in (int, float) and "%" in _LITERAL.sub("", cell.number_format or ""):
+        return Percent(f"{100 * value:.15g}")
+    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
+        return value.date()
+    if value is not None:
+        return value
     # A formula that was never calculated must not pass for an empty cell.
     return source.value if source.data_type == "f" and cell.data_type == "n" else ""
 

@@ -10,32 +10,43 @@ _SPELLINGS = str.maketrans(
 )
 _SPELLINGS |= {code + 0xFEE0: chr(code) for code in b"0123456789.,+-"}  # full-width forms
 _GROUPED = r"[1-9]\d{{0,2}}(?:[ '{group}]\d{{3}})+"
-_NUMBER = r"([-+]?)(\d*|{grouped})(?:[{mark}](\d*))?(?:[eE]([-+]?\d{{1,3}}))?"
+_NUMBER = r"([-+]?)(\d*|{grouped})(?:[{mark}](\d*))?(?:[eE]([-+]?\d{{1,3}}))?( ?%)?"
 _PATTERNS = {
     mark: re.compile(_NUMBER.format(grouped=_GROUPED.format(group=group), mark=mark))
     for mark, group in ((".", ","), (",", "."))
 }
 
 
+class Percent(float):
+    """A workbook's cell that is formatted as a percentage, as it is shown: 85 for 0.85."""
+
+
 class Number(NamedTuple):
     value: float
     last_place: float  # one unit of the last digit that is written
+    is_percent: bool = False
+
+    def as_fraction(self) -> "Number":
+        return Number(float(f"{self.value / 100:.15g}"), self.last_place / 100)
 
 
 def parse(cell: Any, mark: str) -> Number | None:
     """The cell's number if `mark` is the decimal mark; None if it is none."""
     if isinstance(cell, int | float) and not isinstance(cell, bool):
-        if not math.isfinite(cell):
-            return None
-        cell, mark = repr(cell), "."
+        cell, mark = repr(cell).removesuffix(".0") + "%" * isinstance(cell, Percent), "."
     found = isinstance(cell, str) and _PATTERNS[mark].fullmatch(_ascii(cell))
     if not found or not (found[2] or found[3]):
         return None
-    sign, whole, fraction, exponent = found.groups("")
+    sign, whole, fraction, exponent, percent = found.groups("")
     if not whole.isdigit():
         whole = "".join(filter(str.isdigit, whole))
     value = float(f"{sign}{whole}.{fraction}e{exponent or 0}")
-    return Number(value, float(f"1e{int(exponent or 0) - len(fraction)}"))
+    last_place = float(f"1e{int(exponent or 0) - len(fraction)}")
+    return Number(value, last_place, bool(percent)) if math.isfinite(value) else None
+
+
+def is_numeric(cell: Any) -> bool:
+    return bool(parse(cell, ".") or parse(cell, ","))
 
 
 def _ascii(cell: str) -> str:

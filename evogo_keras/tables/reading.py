@@ -1,164 +1,209 @@
-"""Finding a table's header, and reading its cells by column name."""
+"""Finding a table's header, and its cells by column name."""
 
 import itertools
 import os
-import re
-import unicodedata
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from evogo_keras.space import Array
 from evogo_keras.tables import numbers
-from evogo_keras.tables.cells import Row, TableError, readings
+from evogo_keras.tables.cells import Dialect, Reading, Row, readings
+from evogo_keras.tables.findings import Findings, TableError
+from evogo_keras.tables.text import listed, loose, plain, without_unit
 
 _HEADER_SEARCH_ROWS = 100
-#: What a spreadsheet would take for the start of a formula.
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-
-
-def plain(cell: Any) -> str:
-    """A cell's text, without the apostrophe that kept it from being a formula."""
-    text = unicodedata.normalize("NFC", str(cell)).strip(" \t\r\n\xa0\u200b\ufeff")
-    is_guarded = text.startswith("'") and text.lstrip("'").startswith(FORMULA_STARTS)
-    return text[1:] if is_guarded else text
-
-
-def loose(cell: Any) -> str:
-    """A cell's text regardless of letter case, spaces and underscores."""
-    return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", plain(cell)).casefold())
+_SYMBOL = 2  # letters; in a name this short, case may mean something, as in T and t
 
 
 @dataclass
 class Table:
-    """The wanted columns of a file. `lines` has each row's number as a spreadsheet shows it."""
+    """A file's columns: the wanted ones under the wanted names, the others under their own.
+
+    Attributes:
+        lines: Each row's number as a spreadsheet shows it.
+        unnamed: The columns that have no header, and are called by their number.
+    """
 
     columns: dict[str, list[Any]]
     lines: list[int]
+    separator: str | None
+    unnamed: list[str]
+    findings: Findings = field(default_factory=Findings)
     decimal_mark: str | None = None
 
-    def problem(self, row: int, name: str, text: str) -> TableError:
-        return TableError(f"Row {self.lines[row]}, column {name!r}: {text}")
+    def fault(self, row: int, name: str, text: str) -> None:
+        self.findings.fault(self.lines[row], name, text)
 
-    def number(self, row: int, name: str) -> numbers.Number:
+    def leave_out(self, rows: Collection[int]) -> None:
+        if rows := set(rows):
+            for cells in (self.lines, *self.columns.values()):
+                cells[:] = [cell for row, cell in enumerate(cells) if row not in rows]
+
+    def rename(self, names: dict[str, str]) -> None:
+        self.columns = {names.get(name, name): cells for name, cells in self.columns.items()}
+
+    def find_decimal_mark(self, numeric: Iterable[str]) -> None:
+        """From the cells of these columns, unless it was given."""
+        cells = [cell for name in numeric for cell in self.columns.get(name, ())]
+        proven = set(self.decimal_mark or numbers.decimal_marks(cells))
+        if len(proven) == 1:
+            self.decimal_mark = proven.pop()
+        elif not proven and self.separator == "," and not any("," in str(c) for c in cells):
+            self.decimal_mark = "."
+
+    def number(self, row: int, name: str, remedy: str = "Correct it.") -> numbers.Number | None:
+        """A cell that is no number is noted as a fault."""
         cell = self.columns[name][row]
         found = {numbers.parse(cell, mark) for mark in self.decimal_mark or ".,"} - {None}
-        if len(found) > 1:
-            raise self.problem(
-                row,
-                name,
-                f"{cell!r} may have a decimal mark or a thousands separator. "
-                "Say which mark is the decimal one, with --decimal.",
-            )
-        number = found.pop() if found else None
-        if number is None:
-            shown = repr(cell) if plain(cell) else "an empty cell"
-            mark = f" with the decimal mark {self.decimal_mark!r}" if self.decimal_mark else ""
-            raise self.problem(row, name, f"{shown} is not a number{mark}. Correct it.")
-        return number
+        if len(found) == 1:
+            return found.pop()
+        shown = repr(cell if isinstance(cell, str) else str(cell)) if plain(cell) else "nothing"
+        if found:
+            text = "may have a decimal mark or a thousands separator."
+            remedy = "Say which mark is the decimal one, with --decimal."
+        elif numbers.is_numeric(cell):
+            text = f"is not a number with the decimal mark {self.decimal_mark!r}."
+        else:
+            text = "is not a number."
+            if plain(cell).startswith("="):
+                remedy = "Open the file in a spreadsheet and save it, so that it is calculated."
+        self.fault(row, name, f"{shown} {text} {remedy}")
+        return None
+
+
+class _Header(NamedTuple):
+    rank: int  # of the set of names that it has
+    reading: Reading
+    line: int
+    cells: Row
+    positions: dict[str, list[int]]
 
 
 def read_table(
     path: str | os.PathLike[str],
     required: Sequence[Collection[str]],
-    numeric: Collection[str],
+    dialect: Dialect,
+    optional: Iterable[str] = (),
     words: Iterable[str] = (),
-    encoding: str | None = None,
-    decimal_mark: str | None = None,
 ) -> Table:
-    """Read the table whose header has all the names of one of the `required` sets."""
-    names = list(dict.fromkeys(itertools.chain(*required)))
-    candidates: list[Any] = []
-    closest: set[str] = set()
-    for label, rows in readings(path, [*names, *words], encoding):
-        try:
-            head = list(itertools.islice(rows(), _HEADER_SEARCH_ROWS))
-        except TableError:
-            if label not in ",;\t|" or candidates:
-                continue
-            head = list(_until_error(rows()))
-        for line, row in enumerate(head, 1):
-            positions = _positions(row, names)
-            closest = max(closest, set(positions), key=len)
-            if any(set(wanted) <= set(positions) for wanted in required):
-                candidates.append((label, rows, line, row, positions))
-                break
-    if not candidates:
-        missing = [name for name in required[0] if name not in closest]
-        raise TableError(
-            f"No header in the first {_HEADER_SEARCH_ROWS} rows has all the columns. It lacks "
-            f"{', '.join(map(repr, missing[:20]))}. Add or rename them."
-        )
-    if len(candidates) > 1 and len(candidates[0][0]) + len(candidates[1][0]) > 2:
-        sheets = " and ".join(repr(candidate[0]) for candidate in candidates)
-        raise TableError(f"The sheets {sheets} each have the columns. Keep one in the file.")
-
-    label, rows, header_line, header, positions = candidates[0]
-    for name, found in positions.items():
+    """Read the table whose header has one of the `required` sets of names; best the first."""
+    names = list(dict.fromkeys(itertools.chain(*required, optional)))
+    header = _header(readings(path, [*names, *words], dialect), required, names)
+    for name, found in header.positions.items():
         if len(found) > 1:
             raise TableError(
-                f"Row {header_line}: columns {found[0] + 1} and {found[1] + 1} are both "
+                f"Row {header.line}: columns {found[0] + 1} and {found[1] + 1} are both "
                 f"{name!r}. Remove or rename one."
             )
-    table = _body(rows(), header_line, header, {name: at[0] for name, at in positions.items()})
-    cells = (cell for name in numeric for cell in table.columns.get(name, ()))
-    proven = set(decimal_mark or numbers.decimal_marks(cells))
-    if len(proven) == 1:
-        table.decimal_mark = proven.pop()
-    elif not proven and label == "," and not _has_comma(table, numeric):
-        table.decimal_mark = "."
+    table = _body(header, names)
+    table.decimal_mark = dialect.decimal_mark
+    for name, (position,) in header.positions.items():
+        written = plain(header.cells[position])
+        is_symbol = len(name) <= _SYMBOL and written != name and name != "id"
+        if is_symbol or loose(written) != loose(name):
+            table.findings.remark(f"The column {written!r} is read as {name!r}.")
     return table
 
 
 def read_columns(path: str | os.PathLike[str], names: Sequence[str]) -> Array:
     """The named columns of numbers, as an array."""
     try:
-        table = read_table(path, [names], names)
-        rows = range(len(table.lines))
-        return np.array([[table.number(row, name).value for name in names] for row in rows])
+        table = read_table(path, [names], Dialect())
+        table.find_decimal_mark(names)
+        found = [[table.number(row, name) for name in names] for row in range(len(table.lines))]
+        if table.findings.faults:
+            raise TableError("\n".join(table.findings.messages()))
     except TableError as error:
         raise TableError(f"{path}: {error}") from None
+    return np.array([[number and number.value for number in row] for row in found])
 
 
-def _until_error(rows: Iterable[Row]) -> Iterable[Row]:
+def _header(
+    ways: Iterable[Reading], required: Sequence[Collection[str]], names: Sequence[str]
+) -> _Header:
+    found: list[_Header] = []
+    closest: tuple[int, Row] = (0, [])
+    for reading in ways:
+        head = itertools.islice(_until_error(reading.rows()), _HEADER_SEARCH_ROWS)
+        here = []
+        for line, row in enumerate(head, 1):
+            positions = _positions(row, names)
+            closest = max(closest, (len(positions), row), key=lambda c: (c[0], _filled(c[1])))
+            ranks = [rank for rank, wanted in enumerate(required) if positions.keys() >= {*wanted}]
+            here += [_Header(rank, reading, line, row, positions) for rank in ranks[:1]]
+            if ranks[:1] == [0]:
+                break
+        found += sorted(here, key=lambda header: header.rank)[:1]
+    if not found:
+        missing = [name for name in required[0] if name not in _positions(closest[1], names)]
+        has = [plain(cell)[:40] for cell in closest[1] if plain(cell)]
+        raise TableError(
+            f"No header in the first {_HEADER_SEARCH_ROWS} rows has all the columns. It lacks "
+            f"{listed(missing)}{f', and has {listed(has)}' if has else ''}. Add or rename them."
+        )
+    best = [header for header in found if header.rank == min(h.rank for h in found)]
+    if len(best) > 1 and best[0].reading.sheet is not None:
+        sheets = listed(header.reading.sheet for header in best)
+        raise TableError(f"The sheets {sheets} each have the columns. Name one with --sheet.")
+    return max(best, key=lambda header: _filled(header.cells))
+
+
+def _filled(row: Row) -> int:
+    return sum(cell != "" for cell in row)
+
+
+def _until_error(rows: Iterable[Row]) -> Iterator[Row]:
     try:
         yield from rows
     except TableError:
         return
 
 
-def _has_comma(table: Table, numeric: Collection[str]) -> bool:
-    return any("," in str(cell) for name in numeric for cell in table.columns.get(name, ()))
-
-
 def _positions(row: Row, names: Sequence[str]) -> dict[str, list[int]]:
-    """Where each name stands. An exact spelling goes before a loose one."""
+    """Where each name stands: as it is spelled, or else loosely, or else but for a unit."""
     exact = {plain(name): name for name in names} | {name: name for name in names}
     spelled: dict[str, list[str]] = {}
+    bare: dict[str, list[str]] = {}
     for name in names:
         spelled.setdefault(loose(name), []).append(name)
-    positions: dict[str, list[int]] = {}
+        bare.setdefault(loose(without_unit(name)), []).append(name)
+    tiers: list[dict[str, list[int]]] = [{}, {}, {}]
     for index, cell in enumerate(row):
-        matches = [exact[plain(cell)]] if plain(cell) in exact else spelled.get(loose(cell), [])
+        is_exact = plain(cell) in exact
+        matches = [exact[plain(cell)]] if is_exact else spelled.get(loose(cell), [])
+        tier = 0 if is_exact or (matches and len(matches[0]) > _SYMBOL) else 1
+        if not matches:
+            matches, tier = spelled.get(loose(without_unit(cell))) or bare.get(loose(cell), []), 2
         if len(matches) == 1:
-            positions.setdefault(matches[0], []).append(index)
-    return positions
+            tiers[tier].setdefault(matches[0], []).append(index)
+    return tiers[2] | tiers[1] | tiers[0]
 
 
-def _body(rows: Iterable[Row], header_line: int, header: Row, positions: dict[str, int]) -> Table:
-    table = Table({name: [] for name in positions}, [])
-    for line, row in itertools.islice(enumerate(rows, 1), header_line, None):
-        cells = [row[at] if at < len(row) else "" for at in positions.values()]
-        if row == header or not any(map(plain, cells)):
+def _body(header: _Header, reserved: Collection[str]) -> Table:
+    rows, lines, findings, width = [], [], Findings(), len(header.cells)
+    separator = header.reading.separator
+    for line, row in itertools.islice(enumerate(header.reading.rows(), 1), header.line, None):
+        if row == header.cells or not any(map(plain, row)):
             continue
-        if any(map(plain, row[len(header) :])):
-            raise TableError(
-                f"Row {line}, column {len(header) + 1}: the row has more cells than the header. "
-                "Put quotes around a number with a decimal comma, or name the column."
-            )
-        table.lines.append(line)
-        for column, cell in zip(table.columns.values(), cells, strict=True):
-            column.append(cell)
+        if separator and any(map(plain, row[width:])):
+            remedy = "Put quotes around a number with a decimal comma, or name the column."
+            findings.fault(line, width + 1, f"the row has more cells than the header. {remedy}")
+            continue
+        rows.append(row)
+        lines.append(line)
+
+    table = Table({}, lines, separator, [], findings)
+    wanted = {position: name for name, (position,) in header.positions.items()}
+    for index in range(max(width, *map(len, rows), 0)):
+        cells = [row[index] if index < len(row) else "" for row in rows]
+        written = plain(header.cells[index]) if index < width else ""
+        name = wanted.get(index) or written or f"column {index + 1}"
+        while index not in wanted and (name in table.columns or name in reserved):
+            name += "_"
+        if written or any(map(plain, cells)):
+            table.columns[name] = cells
+            table.unnamed += [name] * (not written or written.startswith("Unnamed: "))
     return table

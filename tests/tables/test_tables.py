@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import evogo_keras as eg
 from evogo_keras.tables import writing
-from evogo_keras.tables.cells import TableError
+from evogo_keras.tables.findings import TableError
 from evogo_keras.tables.results import Summary, tell_table
 
 SPACE = {
@@ -28,7 +28,9 @@ def asked(count=6):
 
 def batch_cells(optimizer):
     stream = io.StringIO()
-    writing.write_csv(stream, optimizer.run, optimizer.run.archive.pending_ids())
+    writing.write_csv(
+        stream, writing.batch_lines(optimizer.run, np.arange(len(optimizer.run.archive)))
+    )
     return list(csv.reader(io.StringIO(stream.getvalue())))
 
 
@@ -147,7 +149,7 @@ def test_nothing_written_is_a_formula_and_a_workbook_comes_back(tmp_path):
     assert "'=1+1" in cells
     assert not any(cell.startswith("=") for cell in cells)
 
-    writing.write_file(path, optimizer.run, np.arange(40))
+    writing.write_file(path, writing.batch_lines(optimizer.run, np.arange(40)))
     book = openpyxl.load_workbook(path)
     assert (book.active["D1"].value, book.active["D1"].data_type) == ("=solvent", "s")
     for row in range(2, 42):

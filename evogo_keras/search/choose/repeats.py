@@ -32,6 +32,7 @@ def with_repeats(run: Run, beliefs: Beliefs, rows: Array, gains: Array) -> Array
 
 
 def _is_noisy(run: Run) -> bool:
-    values = run.archive.entries["value"]
-    rows, values = run.archive.rows[np.isfinite(values)], values[np.isfinite(values)]
+    ids = run.archive.finished_ids()
+    ids = ids[np.isfinite(run.archive.entries["value"][ids])]
+    rows, values = run.archive.rows[ids], run.archive.entries["value"][ids]
     return len(set(fingerprints(np.column_stack([rows, values])))) > len(set(fingerprints(rows)))

@@ -33,6 +33,7 @@ class Beliefs:
         elites: The best known rows that the input constraints allow, best first.
         gaps: Their costs' distance above the reference, in spans: from -1 to 0 on the front.
         front_size: How many of the first elites are on the front, or else are nearest to it.
+        fitted_rows: For each GP, which of the finished points it has.
     """
 
     space: Space
@@ -43,6 +44,7 @@ class Beliefs:
     elites: Array
     gaps: Array
     front_size: int
+    fitted_rows: list[Array]
 
     @property
     def objectives(self) -> int:
@@ -69,9 +71,11 @@ def fitted(run: Run, standing: Standing, process: "OutcomeProcess", rng: Rng) ->
     ranking = standing.ranking()
     order, elites = _by_importance(ranking, rng), _elites(standing, ranking, rng)
     centre = space.encode(rows[elites[: _ELITES[0]]]).mean(axis=0)
+    fitted_rows = []
 
     def gp(values: Array, zero: float) -> "Posterior":
         used = order[np.isfinite(values[order])][:MOST_POINTS]
+        fitted_rows.append(used)
         return process.fit(space.encode(rows[used]), values[used], zero, centre)
 
     gps, limits, failed = [], [], standing.failed
@@ -93,7 +97,9 @@ def fitted(run: Run, standing: Standing, process: "OutcomeProcess", rng: Rng) ->
     with np.errstate(over="ignore"):
         gaps = np.nan_to_num((standing.costs[elites] - reference) / spans, nan=1e6, posinf=1e6)
     size = max(1, min(len(standing.front), len(elites)))
-    return Beliefs(space, gps, np.array(limits), reference, spans, rows[elites], gaps, size)
+    return Beliefs(
+        space, gps, np.array(limits), reference, spans, rows[elites], gaps, size, fitted_rows
+    )
 
 
 def _by_importance(ranking: Array, rng: Rng) -> Array:

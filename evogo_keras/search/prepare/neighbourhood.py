@@ -49,6 +49,10 @@ def first_frame(evaluated: Evaluated, population_size: int, full_matrix: bool) -
     """The mean and spread of the best points, which in a cold start are the whole design."""
     best = np.argsort(without_failures(evaluated.costs), kind="stable")
     cube = evaluated.cube[best[: max(population_size, len(best) // _FIRST_SHARE)]]
+    # After a change of the space, the best points crowd in the old box, and the design is new.
+    is_design = evaluated.origins == Origin.FRONTIER
+    is_design &= evaluated.generations == evaluated.generations[-1]
+    cube = evaluated.cube[is_design] if is_design.sum() >= _LEAST_POINTS else cube
     spreads = cube.std(axis=0)
     # Old data may hold a variable still, which says nothing about where its optimum is.
     spreads = np.where(spreads > _STILL, spreads, np.sqrt(1 / 12))

@@ -1,0 +1,133 @@
+"""`evogo export`, `withdraw`, `restore` and `change`: changing one's mind about a saved run."""
+
+import argparse
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from evogo_keras.cli import options, summary
+from evogo_keras.cli.space_file import read_space
+from evogo_keras.errors import CheckpointError
+from evogo_keras.run import Run, amendments, checkpoint, redefinition
+from evogo_keras.run.archive import Aside
+from evogo_keras.run.result import result_of
+from evogo_keras.space.goals import VALUE
+from evogo_keras.space.region import Region
+from evogo_keras.tables import targets, writing
+from evogo_keras.tables.text import listed
+
+
+def add_commands(commands: Any) -> None:
+    exporting = options.add_run_command(commands, export, "write every point, with its id")
+    options.add_output(exporting, "CSV, TSV or xlsx; default: print CSV")
+
+    for handle, text in ((withdraw, "take points out of the search"), (restore, "put them back")):
+        parser = options.add_run_command(commands, handle, text)
+        parser.add_argument("ids", type=int, nargs="+", metavar="ID", help="as export shows it")
+
+    changing = options.add_run_command(commands, change, "go on with another space file")
+    changing.add_argument(
+        "--space", type=Path, required=True, metavar="FILE", help="all variables and goals, as TOML"
+    )
+    changing.add_argument(
+        "--fill",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="what a new variable was in the experiments so far",
+    )
+    changing.add_argument(
+        "--maximize", action=argparse.BooleanOptionalAction, help="if the file names no outcome"
+    )
+
+
+def export(arguments: argparse.Namespace) -> int:
+    run = checkpoint.read(arguments.run)
+    if arguments.output:
+        targets.write_export(arguments.output, run)
+        print(f"Wrote {len(run.archive):,} rows to {arguments.output}")
+    else:
+        writing.check_names(run.space, run.goals.names)
+        lines = writing.export_lines(run, np.arange(len(run.archive)))
+        writing.write_csv(options.utf8_stdout(), lines)
+    return 0
+
+
+def withdraw(arguments: argparse.Namespace) -> int:
+    with _amending(arguments.run) as run:
+        amendments.withdraw(run, amendments.checked_ids(run, arguments.ids))
+    print(
+        f"Withdrawn: {listed(arguments.ids)}. The file keeps them, and `evogo restore` undoes it."
+    )
+    return _show_best(run)
+
+
+def restore(arguments: argparse.Namespace) -> int:
+    with _amending(arguments.run) as run:
+        amendments.restore(run, amendments.checked_ids(run, arguments.ids))
+    print(f"Restored: {listed(arguments.ids)}.")
+    return _show_best(run)
+
+
+def change(arguments: argparse.Namespace) -> int:
+    if not arguments.run.exists():
+        raise CheckpointError(
+            f"There is no run at {arguments.run} to change. Check the path, or start it by "
+            f"giving --space {arguments.space} to tell or ask."
+        )
+    given = read_space(arguments.space)
+    region = Region.of(given.pop("bounds"), given.pop("constraints"))
+    if arguments.maximize is not None:
+        given["maximize"] = arguments.maximize
+    for text in (text for text in arguments.fill if "=" not in text):
+        raise ValueError(f"Write --fill NAME=VALUE, not {text!r}.")
+    fill = {k.strip(): v.strip() for k, _, v in (text.partition("=") for text in arguments.fill)}
+    with _amending(arguments.run) as run:
+        if run.region.has_functions:
+            raise ValueError("The run has a constraint that is a function. Change it from Python.")
+        goals, before = run.goals.changed(**given), run.describe()
+        writing.check_names(region.space, goals.names)
+        had_no_name = VALUE in run.goals.names and VALUE not in goals.names
+        redefinition.change(run, region, goals, _typed(fill, region))
+    print(*_differences(before, run.describe()) or ["Nothing differs."], sep="\n")
+    if had_no_name:
+        print("The values so far now go by the name of the first outcome that had no data.")
+    if len(outside := np.flatnonzero(run.archive.entries["aside"] == Aside.OUTSIDE)):
+        print(f"Outside the space, and kept for when it includes them: {listed(outside.tolist())}.")
+    return _show_best(run)
+
+
+@contextlib.contextmanager
+def _amending(path: Path) -> Iterator[Run]:
+    with contextlib.closing(checkpoint.Checkpoint(path)) as saved:
+        yield saved.run
+        saved.sync()
+
+
+def _typed(fill: dict[str, str], region: Region) -> dict[str, Any]:
+    """A choice finds its option by its text. Any other variable needs a number."""
+    typed: dict[str, Any] = dict(fill)
+    for name, text in fill.items():
+        if not hasattr(region.space.variables.get(name), "choices"):
+            with contextlib.suppress(ValueError):
+                typed[name] = float(text)
+    return typed
+
+
+def _differences(before: dict[str, Any], after: dict[str, Any]) -> list[str]:
+    old, new = (run["space"]["variables"] for run in (before, after))
+    lines = [f"Removed {name!r}." for name in old if name not in new]
+    lines += [f"Added {name!r}." for name in new if name not in old]
+    lines += [f"Changed {name!r}." for name in new if old.get(name, new[name]) != new[name]]
+    lines += ["Changed the variables' order."] * (not lines and list(old) != list(new))
+    keys = ("constraints", "objectives", "outcome_constraints", "reference", "maximize")
+    return lines + [f"Now {key} = {after[key]}." for key in keys if before[key] != after[key]]
+
+
+def _show_best(run: Run) -> int:
+    for line in summary.best(result_of(run)):
+        print(line)
+    return 0

@@ -1,0 +1,126 @@
+"""Changing one's mind about points: correcting and withdrawing them. What was replaced is kept."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from evogo_keras.run.archive import Aside
+from evogo_keras.run.matching import matched
+from evogo_keras.run.run import Run
+from evogo_keras.space import Array
+from evogo_keras.space.measurements import Measurement
+from evogo_keras.space.points import is_outside, read_rows
+
+
+def ids_of(run: Run, given: Any, candidates: Array, wanted: str) -> Array:
+    """The ids of the given points among the `candidates`, of which each has to be one."""
+    rows, stored = read_rows(run.space, given), run.archive.rows
+    found = matched(run.space, stored[candidates], rows)
+    for row in np.flatnonzero(found < 0)[:1]:
+        raise ValueError(
+            f"Point {row} is not among the {wanted} points, and nothing was changed. Take it from "
+            "result().history.x or pending(), or give its id, which export() shows."
+        )
+    others = np.delete(candidates, found)
+    twins = matched(run.space, stored[others], stored[candidates[found]], np.zeros(rows.shape))
+    for row in np.flatnonzero(twins >= 0)[:1]:
+        repeats = np.flatnonzero((stored == stored[candidates[found[row]]]).all(axis=1))
+        raise ValueError(
+            f"Point {row} was run several times, with the ids {repeats.tolist()}. "
+            "Say which you mean, with ids= in place of the points."
+        )
+    return np.asarray(candidates[found])
+
+
+def checked_ids(run: Run, given: Any) -> Array:
+    ids = np.ravel(given)
+    if len(ids) and ids.dtype.kind not in "iu":
+        raise ValueError(f"ids must be whole numbers, not {given!r}.")
+    if unknown := ids[(ids < 0) | (ids >= len(run.archive))].tolist():
+        known = f"0 to {len(run.archive) - 1}" if len(run.archive) else "none yet"
+        raise ValueError(f"The run has no id {unknown[0]}; its ids are {known}. Correct it.")
+    if len(set(ids.tolist())) < len(ids):
+        raise ValueError("An id is given twice. Remove one.")
+    return ids.astype(int)
+
+
+def correct(
+    run: Run,
+    ids: Array,
+    values: Array,
+    measured: Sequence[Measurement] = (),
+    rows: Array | None = None,
+) -> None:
+    """Replace the values of these points, and with `rows` their settings too."""
+    if not len(ids):
+        return
+    archive, is_late = run.archive, run.archive.entries["pending"][ids]
+    _record(run, "corrected", ids)
+    for point_id, new in zip(ids.tolist(), measured, strict=False):
+        archive.measured[point_id] = archive.measured.get(point_id, {}) | new
+    for point_id in ids[np.isfinite(values)].tolist():
+        archive.reasons.pop(point_id, None)
+    archive.entries["value"][ids], archive.entries["pending"][ids] = values, False
+    archive.rows[ids] = archive.rows[ids] if rows is None else rows
+    # An experiment that was withdrawn, and then done after all, counts.
+    reasons = np.where(is_late, Aside.NO, archive.entries["aside"][ids])
+    set_aside(run, ids, np.where(reasons == Aside.WITHDRAWN, reasons, placement(run, ids)))
+
+
+def withdraw(run: Run, ids: Array) -> None:
+    """Take these points out of the search, as if they had never been asked for or told."""
+    ids = ids[run.archive.entries["aside"][ids] != Aside.WITHDRAWN]
+    if len(ids):
+        run.amendments.append({"action": "withdrawn", "ids": ids.tolist()})
+        set_aside(run, ids, np.full(len(ids), Aside.WITHDRAWN))
+
+
+def tell(run: Run, ids: Array, rows: Array, values: Array, measured: Sequence[Measurement]) -> None:
+    """As `Run.tell`, but some of the points may have been set aside while they were under way."""
+    is_late = np.isin(ids, np.flatnonzero(run.archive.entries["aside"]))
+    now, late = np.flatnonzero(~is_late), np.flatnonzero(is_late)
+    parts = [[measured[row] for row in part] if measured else () for part in (now, late)]
+    run.tell(rows[now], values[now], measured=parts[0], ids=ids[now])
+    correct(run, ids[late], values[late], parts[1])
+
+
+def restore(run: Run, ids: Array) -> None:
+    """Undo `withdraw`."""
+    ids = ids[run.archive.entries["aside"][ids] == Aside.WITHDRAWN]
+    if len(ids):
+        run.amendments.append({"action": "restored", "ids": ids.tolist()})
+        set_aside(run, ids, placement(run, ids))
+
+
+def placement(run: Run, ids: Array) -> Array:
+    """For each point, whether the present space leaves it aside."""
+    has_no_place = ~np.array([run.is_placed(point_id) for point_id in ids.tolist()], bool)
+    has_no_place |= is_outside(run.space, run.archive.rows[ids]).any(axis=1)
+    return np.where(has_no_place, Aside.OUTSIDE, Aside.NO)
+
+
+def set_aside(run: Run, ids: Array, reasons: Array) -> None:
+    """Keep the cursor, which counts the values that have arrived, at the same values."""
+    archive, cursor = run.archive, run.cursor
+    before = np.array(archive.arrivals, int)
+    archive.entries["aside"][ids] = reasons
+    archive.reindex()
+    stays = np.isin(before, archive.arrivals)
+    counts = {
+        name: int(stays[: getattr(cursor, name)].sum()) for name in ("entered_at", "trained_at")
+    }
+    run.cursor = replace(cursor, **counts)
+
+
+def _record(run: Run, action: str, ids: Array) -> None:
+    archive = run.archive
+    before = {
+        "names": run.space.names,
+        "rows": archive.rows[ids].tolist(),
+        "values": archive.entries["value"][ids].tolist(),
+        "outcomes": [archive.measured.get(i, {}) for i in ids],
+        "reasons": [archive.reasons.get(i, "") for i in ids],
+    }
+    run.amendments.append({"action": action, "ids": ids.tolist(), "before": before})

@@ -1,0 +1,159 @@
+"""Changing a run's space or goals. Every point is kept, also those that no longer fit."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from evogo_keras.run import amendments
+from evogo_keras.run.archive import Archive, Aside
+from evogo_keras.run.checks import check_run
+from evogo_keras.run.run import Run
+from evogo_keras.run.state import Trace
+from evogo_keras.space import Array, Space, limits
+from evogo_keras.space.goals import Goals
+from evogo_keras.space.measurements import Measurement
+from evogo_keras.space.points import is_outside, option_index, tidied
+from evogo_keras.space.region import Region
+from evogo_keras.space.variables import Choice, is_number
+
+
+def change(run: Run, region: Region, goals: Goals, fill: Mapping[str, Any]) -> None:
+    """Give the run this region and these goals, or raise and leave it as it is."""
+    space, old = region.space, run.archive
+    for name in fill.keys() - (set(space.names) - set(run.space.names)):
+        raise ValueError(f"{name!r} is no new variable, so it needs no value. Leave it out.")
+    limits.check_history_size(len(old), space.dim)
+    changed = replace(run, region=region, goals=goals, x0=_carried(run, run.x0, region, fill))
+    if changed.describe() == run.describe() and not region.has_functions:
+        return
+    check_run(changed)
+    changed.archive = _converted(run, space, goals, fill)
+    changed.traces = [_carried_trace(run, trace, space) for trace in run.traces]
+    ids = np.flatnonzero(old.entries["aside"] != Aside.WITHDRAWN)
+    amendments.set_aside(changed, ids, amendments.placement(changed, ids))
+    record = {"action": "changed", "points": len(old), "before": run.describe(), "fill": dict(fill)}
+    changed.amendments = [*run.amendments, record]
+    vars(run).update(vars(changed))
+
+
+def _converted(run: Run, space: Space, goals: Goals, fill: Mapping[str, Any]) -> Archive:
+    old, archive = run.archive, Archive(len(space.names))
+    archive.measured, values = _outcomes(run, goals)
+    columns = {name: column.tolist() for name, column in run.space.to_columns(old.rows).items()}
+    for point_id, settings in old.unplaced.items():
+        for name, value in settings.items():
+            columns.setdefault(name, [math.nan] * len(old))[point_id] = value
+    for name in space.names:
+        if name not in run.space.names:
+            columns[name] = _new_column(run, space, name, columns.get(name), fill)
+            for measured in archive.measured.values():
+                measured.pop(name, None)
+
+    rows, has_no_place = _placed(space, columns, len(old))
+    for name, column in columns.items():
+        lacking = has_no_place[name] if name in has_no_place else range(len(old))
+        for point_id in lacking:
+            archive.unplaced.setdefault(point_id, {})[name] = column[point_id]
+    archive.add(rows, old.proposals(slice(None)))
+    archive.entries[:] = old.entries
+    archive.entries["value"] = values
+    if goals.names[0] != run.goals.names[0]:
+        archive.entries["predicted"] = np.nan
+    archive.arrivals, archive.reasons = list(old.arrivals), dict(old.reasons)
+    return archive
+
+
+def _new_column(
+    run: Run, space: Space, name: str, former: list[Any] | None, fill: Mapping[str, Any]
+) -> list[Any]:
+    """What a variable was when it was one before, or as a table noted it, or else as stated."""
+    index, count = space.names.index(name), len(run.archive)
+    known = former or [run.archive.measured.get(i, {}).get(name, math.nan) for i in range(count)]
+    is_lacking = [isinstance(value, float) and math.isnan(value) for value in known]
+    if name in fill:
+        stated = fill[name]
+        one = Space({name: space.variables[name]})
+        rows, has_no_place = _placed(one, {name: [stated]}, 1)
+        if has_no_place[name] or is_outside(one, rows).any():
+            raise ValueError(
+                f"{name} = {stated!r} is no value of {space.variables[name]}. Include it there."
+            )
+    elif space.low[index] == space.high[index]:
+        stated = space.to_columns(space.low[None])[name].tolist()[0]
+    elif any(is_lacking):
+        raise ValueError(
+            f"The new variable {name!r} needs the value that it had in the experiments so far. "
+            f"State it with fill={{{name!r}: ...}}, or on the command line --fill '{name}=...'."
+        )
+    return [stated if lacks else value for value, lacks in zip(known, is_lacking, strict=True)]
+
+
+def _placed(
+    space: Space, columns: Mapping[str, list[Any]], count: int
+) -> tuple[Array, dict[str, list[int]]]:
+    """Rows of the space, and for each variable the rows whose value it has no number for."""
+    rows, has_no_place = np.empty((count, len(space.names))), {}
+    for index, (name, variable) in enumerate(space.variables.items()):
+        if isinstance(variable, Choice):
+            numbers = [option_index(variable, value) for value in columns[name]]
+        else:
+            numbers = [value if is_number(value) else None for value in columns[name]]
+        has_no_place[name] = [row for row, number in enumerate(numbers) if number is None]
+        rows[:, index] = [space.low[index] if number is None else number for number in numbers]
+    return tidied(space, rows), has_no_place
+
+
+def _carried(run: Run, rows: Array, region: Region, fill: Mapping[str, Any]) -> Array:
+    """Those of the old space's rows that the new region allows."""
+    space = region.space
+    fixed = space.to_columns(np.tile(space.low, (len(rows), 1)))
+    columns = {k: v.tolist() for k, v in (fixed | run.space.to_columns(rows)).items()}
+    columns |= {name: [value] * len(rows) for name, value in fill.items()}
+    rows, has_no_place = _placed(space, columns, len(rows))
+    rows = np.delete(rows, [row for lacking in has_no_place.values() for row in lacking], axis=0)
+    rows = rows[~is_outside(space, rows).any(axis=1)]
+    return np.asarray(rows[region.allows(rows)])
+
+
+def _carried_trace(run: Run, trace: Trace, space: Space) -> Trace:
+    """γ's moves stay if the columns mean the same, and its losses always."""
+
+    def columns(space: Space) -> list[Any]:
+        return [(name, getattr(v, "choices", None)) for name, v in space.variables.items()]
+
+    none = np.empty((0, len(space.names)))
+    is_alike = columns(run.space) == columns(space)
+    return trace if is_alike else replace(trace, inputs=none, outputs=none)
+
+
+def _outcomes(run: Run, goals: Goals) -> tuple[dict[int, Measurement], Array]:
+    """Each point's outcomes under the new goals, and its first objective."""
+    archive = run.archive
+    measured = {point_id: dict(row) for point_id, row in archive.measured.items()}
+    values, ids = archive.entries["value"].copy(), np.flatnonzero(~archive.entries["pending"])
+    if not goals.named:
+        return measured, values
+    recorded = {name for row in measured.values() for name in row}
+    unrecorded = [name for name in goals.names if name not in recorded]
+    if not run.goals.named:  # the nameless value is the first outcome that has no other data
+        name = next(iter(unrecorded), run.goals.names[0])
+        for point_id in ids.tolist():
+            measured.setdefault(point_id, {})[name] = float(values[point_id])
+    elif len(ids) and len(unrecorded) == len(goals.names):
+        raise ValueError(
+            f"No experiment so far has any of the outcomes {goals.names}, so all would count as "
+            f"failed. Keep one of {sorted(recorded)}."
+        )
+    for point_id in ids.tolist():
+        row = measured.setdefault(point_id, {})
+        for name in goals.names:
+            if isinstance(row.setdefault(name, math.nan), str):
+                raise ValueError(
+                    f"{name!r} cannot be an outcome, since id {point_id} has the text "
+                    f"{row[name]!r} for it. Correct that first."
+                )
+        values[point_id] = row[goals.names[0]]
+    return measured, values

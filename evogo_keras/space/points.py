@@ -1,0 +1,136 @@
+"""Reading points as users give them: arrays, dicts or a DataFrame, perhaps back from a CSV file."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from evogo_keras.space.grids import ROUNDING
+from evogo_keras.space.missing import as_floats, is_missing
+from evogo_keras.space.variables import Choice, is_number
+
+if TYPE_CHECKING:
+    from evogo_keras.space.space import Space
+
+#: pandas reads a number that it wrote up to about a tenth of this share differently.
+_REREADING = 1e-11
+_READ_AS_MISSING = {"", "none", "na", "n/a", "nan", "null"}  # by pandas
+
+
+def read_rows(space: "Space", points: Any) -> NDArray[Any]:
+    """One point or several as rows, which may lie outside the ranges."""
+    columns = list(getattr(points, "columns", ()))
+    positions = [str(index) for index in range(len(space.names))]
+    if hasattr(points, "columns") and (space.named or set(space.names) <= set(columns)):
+        rows = _by_name(space, points)
+    elif space.named:
+        records = [points] if hasattr(points, "keys") else list(points)
+        if not all(hasattr(record, "keys") for record in records):
+            raise ValueError(f"Give each point as a dict with the keys {space.names}.")
+        complete = [name for name in space.names if all(name in r for r in records)]
+        rows = _by_name(space, {name: [r[name] for r in records] for name in complete})
+    elif len(columns) > len(positions) and set(positions) <= set(map(str, columns)):
+        rows = _by_position(space, points.rename(columns=str)[positions])
+    else:
+        rows = _by_position(space, points)
+    return tidied(space, rows)
+
+
+def tidied(space: "Space", rows: NDArray[Any]) -> NDArray[Any]:
+    """Without binary rounding: 0.1 + 0.2 is the step 0.3, and an end's float32 is that end."""
+    for column, grid in space.grids.items():
+        values = rows[:, column]
+        nearest = grid.values(grid.positions(np.nan_to_num(values)))
+        is_on_grid = (np.abs(nearest - values) <= ROUNDING * grid.gap) | (
+            is_same(nearest, values) & (np.abs(nearest - values) < grid.gap / 4)
+        )
+        rows[is_on_grid, column] = nearest[is_on_grid]
+    beyond = np.nonzero((rows < space.low) | (rows > space.high))
+    ends = np.clip(rows[beyond], space.low[beyond[1]], space.high[beyond[1]])
+    rows[beyond] = np.where(is_same(ends, rows[beyond]), ends, rows[beyond])
+    return rows
+
+
+def is_same(exact: Any, told: Any) -> NDArray[Any]:
+    """Whether `told` is `exact`, after a way through a text file or through float32."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        is_single = np.asarray(exact, np.float32).astype(float) == told
+        return np.asarray(is_single | (np.abs(exact - told) <= _REREADING * np.abs(exact)))
+
+
+def is_outside(space: "Space", rows: NDArray[Any]) -> NDArray[Any]:
+    """For each number of each row."""
+    is_inside = (rows >= space.low) & (rows <= space.high)
+    return np.asarray(~is_inside | (space.is_whole & (rows != np.rint(rows))))
+
+
+def check_inside(space: "Space", rows: NDArray[Any], wanted: Any = True) -> None:
+    """Raise if any of the `wanted` rows lies outside the space."""
+    for row, column in np.argwhere(is_outside(space, rows) & np.reshape(wanted, (-1, 1)))[:1]:
+        name = space.names[column]
+        raise ValueError(
+            f"Point {row} has {name} = {float(rows[row, column])!r}, which is outside "
+            f"{space.variables[name]}. Leave the point out, or widen the bounds with change()."
+        )
+
+
+def option_index(variable: Choice, value: Any) -> int | None:
+    """Which option a value is, also as a CSV file or arithmetic has left it."""
+    options = variable.choices
+    if is_missing(value):
+        found = [i for i, option in enumerate(options) if is_missing(option)]
+        found = found or [i for i, o in enumerate(options) if str(o).lower() in _READ_AS_MISSING]
+    elif value in options:
+        found = [options.index(value)]
+    else:
+        found = [i for i, option in enumerate(options) if str(option) == str(value)]
+        number = _as_number(value)
+        found = found or [i for i, o in enumerate(options) if is_same(_as_number(o), number)]
+    return found[0] if len(found) == 1 else None
+
+
+def _as_number(value: Any) -> float:
+    try:
+        return float(value) if is_number(value) or isinstance(value, str) else math.nan
+    except ValueError:
+        return math.nan
+
+
+def _by_position(space: "Space", points: Any) -> NDArray[Any]:
+    width = len(space.names)
+    expected = f"Points must be numbers of shape (n, {width}), one column a variable"
+    try:
+        is_masked = isinstance(points, np.ma.MaskedArray)
+        rows = as_floats(points) if is_masked else np.array(points, float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{expected}: {error}") from None
+    if rows.ndim < 2 and (width == 1 or rows.size in (0, width)):
+        return rows.reshape(-1, width)
+    if rows.ndim != 2 or rows.shape[1] != width:
+        raise ValueError(f"{expected}; got shape {rows.shape}.")
+    return rows
+
+
+def _by_name(space: "Space", columns: Mapping[str, Any]) -> NDArray[Any]:
+    converted = []
+    for name, variable in space.variables.items():
+        if name not in columns:
+            raise ValueError(f"A point lacks {name!r}. Give all of {space.names}.")
+        values = columns[name]
+        try:
+            if isinstance(variable, Choice):
+                values = [_known(option_index(variable, value), value) for value in values]
+            converted.append(np.asarray(values, float))
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"A point's {name!r} is not a value of {variable} ({error}). Correct it."
+            ) from None
+    return np.stack(converted, axis=1)
+
+
+def _known(index: int | None, value: Any) -> int:
+    if index is None:
+        raise ValueError(f"it is {value!r}")
+    return index
