@@ -1,6 +1,7 @@
 """The entry point: subcommands, and errors as messages with exit codes."""
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -19,6 +20,7 @@ _EXIT_CODES = {
     CheckpointError: 3,
     SpaceExhausted: 4,
 }
+_REFUSING = ("strict", "surrogateescape")
 _EPILOG = """exit codes:
   0    done
   1    no evaluation succeeded or was feasible, or a run of an experiment failed
@@ -46,6 +48,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser().parse_args(argv)
     if getattr(arguments, "backend", None):
         os.environ["KERAS_BACKEND"] = arguments.backend
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in _REFUSING:
+        sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a name's letters
     with warnings.catch_warnings():
         show_warning = warnings.showwarning
 

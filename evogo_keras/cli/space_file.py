@@ -1,6 +1,9 @@
 """Reading a `space.toml`: the variables, the constraints on them, and the outcomes."""
 
+import contextlib
+import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +14,10 @@ from evogo_keras.space.variables import is_number
 
 _RELATIONS = {"at_least": ">=", "at_most": "<="}
 _OUTCOME_KEYS = {"goal", "reference", *_RELATIONS}
+_KEYWORDS, _NUMBERS = {"type", "goal"}, {"low", "high", "step", "reference", *_RELATIONS}
+#: What a word processor or a web page puts in the place of TOML's own signs.
+_TYPESET = str.maketrans("\u201c\u201d\u2018\u2019\xa0\u2212", "\"\"'' -")
+_FENCE = re.compile(r"^```.*$", re.MULTILINE)
 
 
 def read_space(path: Path) -> dict[str, Any]:
@@ -18,11 +25,45 @@ def read_space(path: Path) -> dict[str, Any]:
     content = path.read_bytes()
     try:
         is_wide = content[:2] in (b"\xff\xfe", b"\xfe\xff")  # as PowerShell's > writes
-        return _arguments(tomllib.loads(content.decode("utf-16" if is_wide else "utf-8-sig")))
+        return _arguments(_parsed(content.decode("utf-16" if is_wide else "utf-8-sig")))
     except UnicodeError:
         raise ValueError(f"{path} is not UTF-8, which TOML asks for. Save it as UTF-8.") from None
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    """Valid TOML is read as it is. Other text may have been pasted from somewhere."""
+    with contextlib.suppress(tomllib.TOMLDecodeError):
+        return _tidied(tomllib.loads(text))
+    text = _FENCE.sub("", re.sub("\r\n?", "\n", text)).translate(_TYPESET)
+    try:
+        return _tidied(tomllib.loads(text))
+    except tomllib.TOMLDecodeError as error:
+        number = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1] if number else text.strip().split("\n")[-1]
+        raise ValueError(
+            f"{error}, in {line[:80]!r}. In TOML, a decimal mark is a point, and texts and names "
+            'with spaces stand in quotes, as in ["flow rate"].'
+        ) from None
+
+
+def _tidied(tables: dict[str, Any]) -> dict[str, Any]:
+    """Keys and keywords in any letter case, and numbers that were put in quotes."""
+
+    def keyword(text: str) -> str:
+        return unicodedata.normalize("NFKC", text).strip().lower()
+
+    def tidy(key: str, value: Any) -> Any:
+        if key in _NUMBERS and isinstance(value, str):
+            with contextlib.suppress(ValueError):
+                return float(value)
+        return keyword(value) if key in _KEYWORDS and isinstance(value, str) else value
+
+    for name, table in tables.items():
+        if isinstance(table, dict) and len(set(map(keyword, table))) == len(table):
+            tables[name] = {keyword(key): tidy(keyword(key), value) for key, value in table.items()}
+    return tables
 
 
 def _arguments(tables: dict[str, Any]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from evogo_keras.run import Run
 from evogo_keras.run.export import ID, OWN_COLUMNS, REMARK, ROUND, STATUS, columns_of, statuses
 from evogo_keras.run.result import History
 
-_MOST_ROWS, _MOST_COLUMNS, _MOST_BYTES = 2000, 250, 1_200_000
+_MOST_ROWS, _MOST_COLUMNS, _MOST_BYTES = 2000, 250, 800_000
 
 
 def listing(run: Run, history: History) -> list[str]:
@@ -36,9 +36,7 @@ def listing(run: Run, history: History) -> list[str]:
             break
     extent = "The best stand first."
     if len(rows) < len(archive) or len(names) < len(columns) - 1:
-        extent = (
-            f"The best of each status: {len(rows):,} of {len(archive):,}. `evogo export` has all."
-        )
+        extent = f"The best of each status: {len(rows):,} of {len(archive):,}. An export has all."
     header = [name.removeprefix("evogo_") if name in OWN_COLUMNS else name for name in names]
     return [
         markup.tag("p", f"{extent} A click on a header sorts them.", "how"),

@@ -32,7 +32,7 @@ from evogo_keras.run.front import Standing
 from evogo_keras.run.result import History
 
 _MOST_VARIABLES = 24
-_MOST_ROUNDS = 40  # whose hypervolume is computed
+_MOST_ROUNDS = 40  # that get a mark
 _ROUND_WIDTH = 0.5
 
 
@@ -90,7 +90,7 @@ def progress_panels(history: History) -> list[Panel]:
         for outcome, name in enumerate(goals.names)
         if len(real_rows(history, outcome))
     ]
-    if len(goals.signs) > 1 and len(history.conditions.front):
+    if len(goals.signs) > 1 and len(history.conditions.front) and np.ptp(history.generation):
         panels.insert(0, Panel("Hypervolume by round", functools.partial(_draw_volumes, history)))
     return panels
 
@@ -121,7 +121,12 @@ def _draw_rounds(history: History, outcome: int, axes: Any) -> None:
         costs = np.full(len(steps), np.inf)
         np.minimum.at(costs, groups, goals.signs[name] * values[good])
         best = goals.signs[name] * np.minimum.accumulate(costs)
-        axes.plot(steps, best, "o-", markersize=4, drawstyle="steps-post", label="best so far")
+        style = {
+            "markersize": 4,
+            "markevery": -(-len(steps) // _MOST_ROUNDS),
+            "drawstyle": "steps-post",
+        }
+        axes.plot(steps, best, "o-", label="best so far", **style)
     limit(axes, "y", values[rows], limits)
     mark_beyond(axes, x, values[shown])
     name_axis(axes, "y", short(name))

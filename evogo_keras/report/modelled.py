@@ -37,6 +37,7 @@ SLICES = 6
 _MOST_BARS = 12
 _GRID = 41  # values along a variable
 _BEHIND = 150  # measurements that are drawn behind an estimate
+_ROOM = 0.25  # of the measured range, by which an interval may widen an axis
 _MOST_ERROR_BARS = 100
 _STAR = {
     "marker": "*",
@@ -156,7 +157,10 @@ def _draw_slice(history: History, outcome: int, column: int, axes: Any) -> None:
         axes.scatter(insight.anchor[column], here, **_STAR)
         label_variable(axes, "x", space, column)
     value_axis = "x" if isinstance(variable, Choice) else "y"
-    limit(axes, value_axis, values[real], [here, *usual_range(median)])
+    ends = np.array(usual_range(values[real]))
+    room = ends + _ROOM * np.ptp(ends) * np.array([-1, 1])
+    band = np.clip([low.min(), high.max()], *room)
+    limit(axes, value_axis, values[real], [here, *usual_range(median), *band])
     name_axis(axes, value_axis, name)
 
 

@@ -66,18 +66,22 @@ def _overview(run: Run, result: Result) -> str:
 def _recommendation(result: Result, insight: Insight) -> Iterator[str]:
     yield tag("h2", "Recommendation")
     goals, space, best = insight.goals, insight.space, insight.recommendation
-    points = {} if result.x is None else {"best measured": result.x}
+    kind = "most balanced" if len(goals.signs) > 1 else "best"
+    points = (
+        {} if result.x is None else {f"{kind if result.success else 'nearest'} measured": result.x}
+    )
     if best is None:
         lacking = f"A model needs {LEAST_VALUES} values of each outcome."
         yield tag("p", f"None yet. {'' if result.success else result.message} {lacking}", "caution")
     else:
-        points = {"recommended": best.x} | points
+        is_best_measured = result.x is not None and np.array_equal(best.x, result.x)
+        points = {"recommended": best.x} | ({} if is_best_measured else points)
         by_name = (v if goals.named else {goals.names[0]: v} for v in (best.value, best.interval))
         values, intervals = by_name
         yield markup.counts({f"expected {n}": _estimate(values[n], *intervals[n]) for n in values})
         balance = ", with all objectives counting alike" * (len(goals.signs) > 1)
         yield _how(
-            f"This is the model's cautious best{balance}. In brackets is the 90 % interval of its "
+            f"This is the model's cautious best{balance}. In brackets is the 90% interval of its "
             f"true value. It has {'been' if best.evaluated else 'not yet been'} measured."
         )
         if not best.feasible:
@@ -134,8 +138,10 @@ def _model(history: History, insight: Insight, outcome: int) -> Iterator[str]:
     )
     yield tag("h3", "One variable at a time")
     yield is_first * _how(
-        "The estimate and its 90 % interval, with the other variables as recommended (star). Grey "
-        "dots are measurements at any settings. A dotted line breaks a constraint."
+        "The estimate and its 90% interval, with the other variables as recommended (star). Grey "
+        "dots are measurements at any settings."
+        + " A dotted line breaks a constraint."
+        * bool(history.constraints)
     )
     is_in_full = outcome < _MOST_IN_FULL
     yield pictures(modelled.slice_panels(history, outcome)[: None if is_in_full else 3])

@@ -19,13 +19,14 @@ from evogo_keras.report.drawing import (
 )
 
 _MOST_GENERATIONS = 9
-_MOST_ARROWS = 40
+_MOST_ARROWS = _MOST_LINES = 40
 _ARROW = {"arrowstyle": "->", "color": "C0", "alpha": 0.5, "shrinkA": 0, "shrinkB": 0}
 
 
 def losses(run: Any) -> Figure:
     """Each term of the training loss by epoch, with a line a generation."""
     traces = history_in(run).traces
+    traces = traces[:: -(-len(traces) // _MOST_LINES) or 1]
     names = list(dict.fromkeys(name for trace in traces for name in trace.losses))
     figure, panels = grid(len(names))
     colours = pyplot.cm.ScalarMappable(cmap=COLOURS)

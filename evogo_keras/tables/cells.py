@@ -71,7 +71,7 @@ def readings(path: str | os.PathLike[str], words: Iterable[str], dialect: Dialec
             f"The file has {count:,} lines, and a run holds at most {MAX_ROWS:,} points. "
             "Keep only the best of the data."
         )
-    text = _decoded(content, words, dialect.encoding).rstrip("\x1a")
+    text = _decoded(content, words, dialect.encoding).rstrip("\x1a").replace("\0", "")
     hint = _EXCEL_HINT.match(text[:20].splitlines()[0] if text else "")
     separators = hint[1] if hint else _SEPARATORS
     return [Reading(functools.partial(_split, text, mark), separator=mark) for mark in separators]
@@ -127,7 +127,8 @@ def _content(cell: Any, source: Any) -> Any:
 
 def _decoded(content: bytes, words: Iterable[str], encoding: str | None) -> str:
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    if not (encoding or marked) and b"\0" in content[:200]:  # UTF-16 without its mark
+    if not (encoding or marked) and 8 * content[:200].count(0) > len(content[:200]):
+        # UTF-16 without its mark
         marked = (
             "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
         )

@@ -113,6 +113,8 @@ def _range(table: Table, name: str) -> list[str]:
         lines.append(f"# so far: {', '.join(map(_number, values))}")
     if 0 < _LOG_RATIO * low <= high:
         return [*lines, "log = true"]
+    if step == 1:
+        return ['type = "integer"', *lines]
     return lines + [f"step = {_number(step)}"] * ((high - low) / step <= _MOST_STEPS)
 
 

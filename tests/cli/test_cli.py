@@ -124,8 +124,8 @@ def test_lab_rounds_by_spreadsheet_and_their_report(evogo):
     assert Path("run.evogo").read_bytes() == before
     assert eg.EvoGO.load("run.evogo").result().x["heat"] == pytest.approx(61, abs=0.2)
 
-    python(WITHOUT_TENSORFLOW, "report", "run.evogo", "-o", "report.html")
+    assert evogo("report run.evogo -o report.html")[0] == 0
     page = Path("report.html").read_text()
-    assert page.count('src="data:image/png') == page.count("src=") == 5
+    assert page.count('src="data:image/') == page.count("src=") == 11
     assert "&lt;b&gt;" in page
     assert "<b>" not in page

@@ -1,10 +1,12 @@
+import itertools
+
 import numpy as np
 import pytest
 from helpers import BATCH, BOUNDS, OPTIMUM, bowl, run
 from matplotlib import pyplot
 
 import evogo_keras as eg
-from evogo_keras.report.page import page
+from evogo_keras.report.insight import insight_of
 
 
 @pytest.fixture(scope="module")
@@ -36,12 +38,61 @@ def test_losses_variables_and_arrows(result):
     np.testing.assert_allclose(heads.mean(axis=0), OPTIMUM[1:], atol=1)
 
 
-def test_a_report_without_values_or_with_only_failures():
-    optimizer = eg.EvoGO(BOUNDS, 4)
-    points = optimizer.ask()
-    assert "<td>0</td><td>0</td><td>0</td><td>4</td>" in page(optimizer.run, "empty")
-    optimizer.run.tell(points, np.full(4, np.nan), ["<script>"] * 4)
-    assert "<script>" not in page(optimizer.run, "<script>")
+@pytest.fixture(scope="module")
+def told():
+    """x0 matters most and x2 not at all, and row 7 has a slipped decimal point."""
+    x = np.random.default_rng(0).uniform(-5, 5, (60, 3))
+    y = 100 - 3 * (x[:, 0] - 2) ** 2 + 2 * x[:, 1]
+    optimizer = eg.EvoGO(BOUNDS, maximize=True)
+    optimizer.tell(x, y)
+    clean = optimizer.result()
+    optimizer.correct(ids=[7], y=[100 * y[7]])
+    yield clean, optimizer.result()
+    pyplot.close("all")
+
+
+def test_importance_finds_the_variables_that_matter(told):
+    (axes,) = eg.plots.importance(told[0]).axes
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["x0", "x1", "x2"]
+    first, second, third = (bar.get_width() for bar in axes.patches)
+    assert (first > 90, second > 0.5, third < 0.01) == (True, True, True)
+
+
+def test_slices_and_contours_follow_the_function_through_the_recommendation(told):
+    best = insight_of(told[0].history).recommendation.x
+    x, y = eg.plots.slices(told[0], ["x0"]).axes[0].lines[0].get_data()
+    np.testing.assert_allclose(y, 100 - 3 * (x - 2) ** 2 + 2 * best[1], atol=1)
+    estimate, doubt, *bars = eg.plots.contour(told[0]).axes
+    assert (estimate.get_xlabel(), doubt.get_ylabel()) == ("x0", "x1")
+    assert [bar.get_ylabel() for bar in bars] == ["estimated value", "uncertainty of value (±)"]
+    with pytest.raises(ValueError, match="no outcome 'cost'"):
+        eg.plots.slices(told[0], outcome="cost")
+
+
+def test_cross_validation_does_not_see_the_row_that_it_predicts(told):
+    measured, predicted = eg.plots.cross_validation(told[0]).axes[0].collections[1].get_offsets().T
+    np.testing.assert_allclose(predicted, measured, atol=1)
+    check = insight_of(told[1].history).validation(0)
+    assert check.rows[check.is_surprising].tolist() == [7]
+    assert abs(check.predicted.median[check.rows == 7]) < 200
+
+
+def test_an_outlier_is_marked_and_sets_no_scale(told):
+    (axes,) = eg.plots.progress(told[1]).axes
+    assert np.abs(axes.get_ylim()).max() < 150
+    assert axes.collections[-1].get_label() == f"up to {told[1].history.y[7]:.3g}"
+
+
+def test_long_labels_do_not_overprint():
+    options = [f"CC(C)(C)P(C1=CC{'C' * n}=CC=C1)C(C)(C)C" for n in range(40)]
+    optimizer = eg.EvoGO({"ligand": eg.Choice(options)})
+    optimizer.tell([{"ligand": option} for option in options], np.arange(40))
+    figure = eg.plots.slices(optimizer.result())
+    figure.draw_without_rendering()
+    labels = figure.axes[0].get_yticklabels()
+    boxes = [label.get_window_extent() for label in labels]
+    assert len({label.get_text() for label in labels}) == 16
+    assert not any(a.overlaps(b) for a, b in itertools.pairwise(boxes))
 
 
 def test_the_front_marks_what_is_infeasible(rng):

@@ -65,3 +65,12 @@ def test_a_pareto_set_of_format_2_gives_the_same_designs(tmp_path):
     saved, model = fixture(2, tmp_path)[1], eg.models.load_model(TESTS / "data" / "format-2.keras")
     designs = model.predict(np.array(saved["preferences"]), verbose=0)
     np.testing.assert_allclose(designs, saved["designs"], atol=1e-3)
+
+
+def test_format_2_keeps_amendments(tmp_path):
+    path, saved = fixture("2-amended", tmp_path)
+    optimizer = eg.EvoGO.load(path)
+    assert optimizer.export().to_csv(index=False).splitlines() == saved["export"]
+    optimizer.restore([1])
+    optimizer.change({"heat": (0, 100), "solvent": eg.Choice(["water", "oil"])})
+    assert optimizer.result().history.y.tolist() == [61, 48, 12]

@@ -89,7 +89,9 @@ def test_a_batch_comes_back_however_it_was_saved(
     assert tell_table(optimizer.run, path) == Summary(recorded=5, failed=1, known=0, empty=1)
     assert tell_table(optimizer.run, path) == Summary(recorded=0, failed=0, known=5, empty=1)
     history = optimizer.result().history
-    assert (history.x, optimizer.pending()) == (points[:5], points[5:])
+    typed = [point | {"température": round(point["température"], digits)} for point in points]
+    assert optimizer.pending() == points[5:]
+    np.testing.assert_allclose(history.rows, optimizer.run.space.to_rows(typed[:5]), rtol=1e-11)
     np.testing.assert_array_equal(history.y, [*values, np.nan])
 
 
