@@ -1,7 +1,10 @@
 """`nox` runs ruff, mypy, the tests on both back ends and the book. `nox -l` lists the rest."""
 
+import itertools
 import os
+import re
 import sysconfig
+from pathlib import Path
 
 import nox
 
@@ -52,6 +55,21 @@ def tests(session: nox.Session, backend: str) -> None:
     selection = [] if backend == BACKENDS[0] else ["-m", "keras"]
     options = ["--numprocesses=2", "--dist=loadfile", *selection, *session.posargs]
     run(session, "test", "pytest", *options, **settings(session, backend))
+
+
+@nox.session
+def oldest(session: nox.Session) -> None:
+    """Test with each dependency at the oldest version that pyproject.toml allows."""
+    if session.venv_backend == "none":
+        session.error("This needs an environment of its own. Leave --no-venv out.")
+    project = nox.project.load_toml()["project"]
+    wanted = itertools.chain(project["dependencies"], *project["optional-dependencies"].values())
+    floors = (re.match(r"([\w-]+)(?:\[.*\])?>=([\d.]+)", requirement) for requirement in wanted)
+    pins = Path(session.create_tmp(), "oldest.txt")
+    pins.write_text("\n".join(f"{floor[1]}=={floor[2]}" for floor in floors if floor))
+    session.install("--constraint", str(pins), "-e", ".[test]")
+    options = ["--numprocesses=2", "--dist=loadfile", *session.posargs]
+    session.run("pytest", *options, env=settings(session, BACKENDS[0]))
 
 
 @nox.session

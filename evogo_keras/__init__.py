@@ -5,7 +5,13 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from evogo_keras.config import VARIANTS, AdaptiveConfig, PaperConfig
-from evogo_keras.errors import CheckpointError, EvaluationError, EvoGOWarning, SpaceExhausted
+from evogo_keras.errors import (
+    CheckpointError,
+    EvaluationError,
+    EvoGOWarning,
+    SpaceExhausted,
+    Terminated,
+)
 from evogo_keras.minimize import minimize, scipy_method
 from evogo_keras.optimizer import EvoGO
 from evogo_keras.space.variables import Choice, Integer, Levels, Real
@@ -28,6 +34,7 @@ __all__ = [
     "PaperConfig",
     "Real",
     "SpaceExhausted",
+    "Terminated",
     "minimize",
     "models",
     "plots",
@@ -38,6 +45,6 @@ __all__ = [
 
 def __getattr__(name: str) -> ModuleType:
     # These load on first use, so that `evogo --help` and worker processes start quickly.
-    if name in ("models", "plots", "problems"):
+    if name in ("models", "optuna", "plots", "problems"):
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

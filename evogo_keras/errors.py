@@ -20,6 +20,15 @@ class CheckpointError(RuntimeError):
     result: Any = None
 
 
+class Terminated(SystemExit):
+    """A signal such as SIGTERM has ended a run. Uncaught, it exits with 128 plus its number."""
+
+    def __init__(self, code: int, result: Any = None) -> None:
+        super().__init__(code)
+        #: Every evaluation that had finished.
+        self.result = result
+
+
 class SpaceExhausted(RuntimeError):
     """Every point of a finite space has been asked for."""
 

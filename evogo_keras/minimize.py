@@ -1,11 +1,8 @@
 """The whole loop in one call: ask, evaluate, tell, until a reason to stop."""
 
-import contextlib
 import inspect
 import math
 import os
-import time
-import warnings
 from collections.abc import Callable
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -13,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from evogo_keras.config import Config
-from evogo_keras.errors import CheckpointError, EvaluationError, EvoGOWarning, SpaceExhausted
 from evogo_keras.evaluation.evaluator import Evaluator
-from evogo_keras.evaluation.objective import Objective, Outcome
+from evogo_keras.evaluation.loop import Loop, Terms
+from evogo_keras.evaluation.objective import Objective
 from evogo_keras.optimizer import EvoGO
 from evogo_keras.run.checkpoint import PathLike
-from evogo_keras.space import Array, Space, limits
+from evogo_keras.space import Space, limits
 from evogo_keras.space.goals import Goals
 from evogo_keras.space.region import Region
 
@@ -28,7 +25,8 @@ if TYPE_CHECKING:
 _BATCHES = 10
 _GOALS = ("maximize", "objectives", "outcome_constraints", "reference")
 _DEFAULT_POPULATIONS = (10, 10_000)
-_LEAST_NAN_ONLY = 20  # so many points without a finite value end a run, even if none raised
+_SCIPY_STATUSES = {"time_limit": 1, "interrupted": 3, "callback": 99}
+_NOTHING_FOUND = 2
 
 
 def minimize(
@@ -48,6 +46,8 @@ def minimize(
     timeout: float | None = None,
     target: float | None = None,
     time_limit: float | None = None,
+    asynchronous: bool = False,
+    retry_failed: bool = False,
     **options: Any,
 ) -> "Result":
     """Minimize `fun` within `bounds`. Ctrl-C ends the run, and returns what has finished.
@@ -72,6 +72,10 @@ def minimize(
         timeout: The seconds after which a call of `fun` is killed and counts as failed.
         target: Stop after the batch that reaches this value at a feasible point.
         time_limit: Start no evaluation after this many seconds.
+        asynchronous: Give each free worker a new point, without waiting for the rest of its
+            batch. Such a run does not repeat exactly.
+        retry_failed: Give each failed point one more try: a checkpoint's at once, and a new one
+            with the next batch. That try takes the first one's place in the budget.
         **options: `maximize`, `x0`, `constraints`, `objectives`, `outcome_constraints`,
             `reference` and any setting of the preset, as for `EvoGO`.
 
@@ -79,6 +83,7 @@ def minimize(
         EvaluationError: The whole first batch failed.
         CheckpointError: The checkpoint cannot be used. If the run had begun, the error's
             `result` has every evaluation, also those that could not be written.
+        Terminated: SIGTERM or SIGHUP has come. Its `result` has what had finished.
     """
     if not callable(fun):
         raise ValueError(f"fun must be a function of a point, not {fun!r}.")
@@ -99,112 +104,16 @@ def minimize(
         Evaluator(objective, workers, executor, timeout, group=not checkpoint) as evaluator,
         EvoGO(space, population_size, seed, preset, checkpoint=checkpoint, **options) as optimizer,
     ):
-        loop = _Loop(optimizer, evaluator, budget, target, time_limit, callback, progress)
-        return loop.finish()
+        terms = Terms(budget, target, time_limit, callback, bool(retry_failed))
+        if asynchronous and evaluator.is_parallel:
+            from evogo_keras.evaluation.overlap import OverlappingLoop
+
+            return OverlappingLoop(optimizer, evaluator, terms, progress).finish()
+        return Loop(optimizer, evaluator, terms, progress).finish()
 
 
 def default_population(budget: int) -> int:
     return int(np.clip(-(-budget // _BATCHES), *_DEFAULT_POPULATIONS))
-
-
-class _Loop:
-    def __init__(
-        self,
-        optimizer: EvoGO,
-        evaluator: Evaluator,
-        budget: int,
-        target: float | None,
-        time_limit: float | None,
-        callback: Callable[["Result"], Any] | None,
-        progress: bool | None,
-    ) -> None:
-        from evogo_keras.evaluation.progress import Progress
-
-        self.optimizer, self.evaluator, self.run = optimizer, evaluator, optimizer.run
-        self.budget, self.target, self.callback = budget, target, callback
-        self.deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
-        self.first_failure: Outcome | None = None
-        self.progress = Progress(budget, self.run, progress)
-
-    def finish(self) -> "Result":
-        from evogo_keras.run.result import result_of
-
-        try:
-            with contextlib.closing(self.progress):
-                status = self._until_stopped()
-        except KeyboardInterrupt:
-            self.optimizer.sync()
-            warnings.warn("Interrupted: returning the best so far.", EvoGOWarning, stacklevel=3)
-            status = "interrupted"
-        except CheckpointError as error:
-            error.result = result_of(self.run, "interrupted")
-            raise
-        return result_of(self.run, status)
-
-    def _until_stopped(self) -> str:
-        while True:
-            left, ids = self.budget - self.run.spent, self.run.archive.pending_ids()
-            if len(ids) == 0 and self._has_reached_target():
-                return "target"
-            if left <= 0:
-                return "budget"
-            if self._is_late():
-                return "time_limit"
-            if len(ids) == 0:
-                try:
-                    self.optimizer.ask(min(self.run.population_size, left))
-                except SpaceExhausted:
-                    return "exhausted"
-                ids = self.run.archive.pending_ids()
-            self._evaluate(ids[:left])
-            if self._callback_stops():
-                return "callback"
-
-    def _evaluate(self, ids: Array) -> None:
-        archive, failed_before = self.run.archive, self.first_failure
-
-        def record(part: slice, outcome: Outcome) -> None:
-            reasons = [outcome.reason] * len(ids[part])
-            archive.finish(ids[part], np.array(outcome.values), reasons, outcome.measured)
-            self.optimizer.sync()
-            self.progress.advance(len(outcome.values))
-            if outcome.reason:
-                self.first_failure = self.first_failure or outcome
-
-        self.evaluator.evaluate(self.run.space.to_points(archive.rows[ids]), record, self._is_late)
-        self.progress.refresh()
-        failure, count = self.first_failure, len(archive.arrivals)
-        has_value = np.isfinite(archive.entries["value"]).any()
-        has_value = has_value or not self.run.standing(archive.finished_ids()).failed.all()
-        if not has_value and not self._is_late() and (failure or count >= _LEAST_NAN_ONLY):
-            cause = (failure.traceback or failure.reason) if failure else "No value was finite."
-            raise EvaluationError(
-                f"All {count} evaluations so far have failed. Correct the objective, or narrow "
-                f"the bounds to where it works.\n\n{cause}"
-            )
-        if failure and not failed_before:
-            warnings.warn(
-                f"An evaluation failed, and the run goes on; result.history.reasons has every "
-                f"failure. {failure.reason}",
-                EvoGOWarning,
-                stacklevel=5,
-            )
-
-    def _is_late(self) -> bool:
-        return time.monotonic() >= self.deadline
-
-    def _has_reached_target(self) -> bool:
-        if self.target is None:
-            return False
-        standing = self.run.standing(self.run.archive.finished_ids())
-        return bool(np.any(standing.costs[standing.front] <= self.run.sign * self.target))
-
-    def _callback_stops(self) -> bool:
-        try:
-            answer = self.callback(self.optimizer.result()) if self.callback else False
-        except StopIteration:
-            return True
-        return isinstance(answer, bool | np.bool_) and bool(answer)
 
 
 def scipy_method(
@@ -219,7 +128,8 @@ def scipy_method(
     """EvoGO as `scipy.optimize.minimize(fun, x0, bounds=..., method=scipy_method)`.
 
     `options` takes the arguments of `minimize`, and SciPy's `maxfev`, `maxiter` and `disp`.
-    Derivatives and `tol` are not used.
+    Derivatives and `tol` are not used. `status` is a number, as in SciPy: 0 for a success, 1 at
+    the time limit, 2 without a feasible value, 3 if interrupted, and 99 if the callback ended it.
     """
     if bounds is None:
         raise ValueError("EvoGO searches a box. Pass bounds=[(low, high), ...].")
@@ -243,4 +153,6 @@ def scipy_method(
         region = Region.of(Space.of(bounds), constraints)
         x0 = region.repaired(region.space.to_rows(x0), np.random.default_rng(0))
         x0, options["constraints"] = x0[region.allows(x0)], constraints
-    return minimize(lambda x: fun(x, *args), bounds, x0=x0, callback=report, **options)
+    result = minimize(lambda x: fun(x, *args), bounds, x0=x0, callback=report, **options)
+    result.status = _SCIPY_STATUSES.get(result.status, 0 if result.success else _NOTHING_FOUND)
+    return result

@@ -149,6 +149,11 @@ class EvoGO:
         with self._amending():
             amendments.restore(self.run, amendments.checked_ids(self.run, ids))
 
+    def retry(self, ids: Any) -> None:
+        """Make failed points pending again, when the cause lay elsewhere."""
+        with self._amending():
+            amendments.retry(self.run, amendments.checked_ids(self.run, ids))
+
     def change(
         self, space: Any = None, *, fill: Mapping[str, Any] | None = None, **goals: Any
     ) -> None:

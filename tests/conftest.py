@@ -1,3 +1,6 @@
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
+
 import matplotlib
 import numpy as np
 import pytest
@@ -27,3 +30,18 @@ def dask_client():
         Client(cluster) as c,
     ):
         yield c
+
+
+@pytest.fixture(params=["workers", "threads", "process pool", "dask"])
+def parallel(request):
+    """Arguments of `minimize` for each way to evaluate two points at a time."""
+    if request.param == "workers":
+        yield {"workers": 2}
+    elif request.param == "dask":
+        yield {"executor": request.getfixturevalue("dask_client")}
+    elif request.param == "threads":
+        with ThreadPoolExecutor(2) as pool:
+            yield {"executor": pool}
+    else:
+        with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+            yield {"executor": pool}

@@ -13,7 +13,7 @@ PACKAGE = Path(eg.__file__).parent
 #: From the top down, as in book/reference/code.md. A part imports only parts after it.
 PARTS = (
     *("__main__", "cli", "experiments", "baselines", "problems", "plots", "result", "report"),
-    *("minimize", "evaluation", "optimizer", "tables", "search", "models", "surrogates"),
+    *("optuna", "minimize", "evaluation", "optimizer", "tables", "search", "models", "surrogates"),
     *("layers", "run", "config", "space", "runtime", "errors"),
 )
 

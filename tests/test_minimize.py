@@ -141,6 +141,7 @@ def test_as_a_scipy_method():
         options={"maxiter": 6, "population_size": BATCH},
     )
     assert isinstance(result, scipy.optimize.OptimizeResult)
+    assert (result.status, type(result.status)) == (0, int)
     assert (len(seen), seen[-1]) == (6, pytest.approx(5, abs=1e-3))
     with pytest.raises(ValueError, match="Pass bounds"):
         scipy.optimize.minimize(bowl, np.zeros(3), method=eg.scipy_method)

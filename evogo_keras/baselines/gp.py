@@ -3,7 +3,14 @@
 import numpy as np
 
 from evogo_keras.space import Array
-from evogo_keras.surrogates.regression import Regression, TrendedKernel, bounded, matern, tf
+from evogo_keras.surrogates.regression import (
+    Regression,
+    TrendedKernel,
+    bounded,
+    in_float64,
+    matern,
+    tf,
+)
 
 _MOST_FITTED = 1000
 _COLD_EVALUATIONS = 50
@@ -12,6 +19,7 @@ _COLD_EVALUATIONS = 50
 class RefittedGP:
     """A Matérn 5/2 GP with a length scale a dimension, and TuRBO's bounds."""
 
+    @in_float64()
     def __init__(self, dim: int, longest: float = 2.0, least_noise: float = 0.0005) -> None:
         kernel = matern(np.full(dim, 0.5), (0.005, longest), (0.05, 20))
         noise = bounded(0.005, least_noise, 0.2)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from evogo_keras.cli import options, summary
+from evogo_keras.cli import options, streams, summary
 from evogo_keras.cli.space_file import read_space
 from evogo_keras.errors import CheckpointError
 from evogo_keras.run import Run, amendments, checkpoint, redefinition
@@ -52,7 +52,7 @@ def export(arguments: argparse.Namespace) -> int:
     else:
         writing.check_names(run.space, run.goals.names)
         lines = writing.export_lines(run, np.arange(len(run.archive)))
-        writing.write_csv(options.utf8_stdout(), lines)
+        writing.write_csv(streams.utf8_stdout(), lines)
     return 0
 
 

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from evogo_keras.cli import options, summary
+from evogo_keras.cli import options, streams, summary
 from evogo_keras.optimizer import EvoGO
 from evogo_keras.run import checkpoint
 from evogo_keras.space import Space
@@ -73,7 +73,7 @@ def draft(arguments: argparse.Namespace) -> int:
         arguments.output.write_text(text, encoding="utf-8")
         remarks.append(f"Wrote {arguments.output}. Check its variables, and widen their ranges.")
     else:
-        options.utf8_stdout().write(text)
+        streams.utf8_stdout().write(text)
     for remark in remarks:
         print(remark, file=sys.stdout if arguments.output else sys.stderr)
     return 0
@@ -125,7 +125,7 @@ def ask(arguments: argparse.Namespace) -> int:
     if output:
         writing.write_file(output, writing.batch_lines(run, ids))
     else:
-        writing.write_csv(options.utf8_stdout(), writing.batch_lines(run, ids))
+        writing.write_csv(streams.utf8_stdout(), writing.batch_lines(run, ids))
     return 0
 
 

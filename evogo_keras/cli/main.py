@@ -1,7 +1,6 @@
 """The entry point: subcommands, and errors as messages with exit codes."""
 
 import argparse
-import io
 import os
 import sys
 import warnings
@@ -9,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from evogo_keras import __version__
-from evogo_keras.cli import amend, experiment, lab, run
+from evogo_keras.cli import amend, doctor, experiment, lab, run, streams
 from evogo_keras.errors import CheckpointError, EvaluationError, EvoGOWarning, SpaceExhausted
 
 _EXIT_CODES = {
@@ -20,14 +19,14 @@ _EXIT_CODES = {
     CheckpointError: 3,
     SpaceExhausted: 4,
 }
-_REFUSING = ("strict", "surrogateescape")
 _EPILOG = """exit codes:
   0    done
-  1    no evaluation succeeded or was feasible, or a run of an experiment failed
+  1    no evaluation succeeded or was feasible, or a run of an experiment or a check failed
   2    bad arguments, or an input file that cannot be read
   3    the saved run cannot be read or written
   4    ask: the space is used up
-  130  interrupted; what had finished is kept"""
+  130  interrupted; what had finished is kept
+  143  the same, by SIGTERM; any such signal gives 128 plus its number"""
 
 
 def parser() -> argparse.ArgumentParser:
@@ -39,7 +38,7 @@ def parser() -> argparse.ArgumentParser:
     )
     top.add_argument("--version", action="version", version=f"evogo-keras {__version__}")
     commands = top.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for module in (run, lab, amend, experiment):
+    for module in (run, lab, amend, experiment, doctor):
         module.add_commands(commands)
     return top
 
@@ -48,9 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser().parse_args(argv)
     if getattr(arguments, "backend", None):
         os.environ["KERAS_BACKEND"] = arguments.backend
-    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in _REFUSING:
-        sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a name's letters
-    with warnings.catch_warnings():
+    with streams.forgiving(), warnings.catch_warnings():
         show_warning = warnings.showwarning
 
         def show(message: Any, category: Any, *where: Any) -> None:
@@ -67,9 +64,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt:
             print("evogo: interrupted", file=sys.stderr)
             return run.INTERRUPTED
-        except BrokenPipeError:  # the reader, such as `head`, has seen enough
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            return 0
         except tuple(_EXIT_CODES) as error:
             print(f"evogo: error: {error}", file=sys.stderr)
             return next(code for kind, code in _EXIT_CODES.items() if isinstance(error, kind))

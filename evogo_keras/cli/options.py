@@ -3,11 +3,9 @@
 import argparse
 import ast
 import contextlib
-import io
-import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 from evogo_keras.cli.space_file import read_space
 from evogo_keras.config import PRESETS
@@ -36,12 +34,6 @@ def add_table(parser: argparse.ArgumentParser) -> None:
 
 def add_output(parser: argparse.ArgumentParser, text: str, default: Path | None = None) -> None:
     parser.add_argument("-o", "--output", type=Path, default=default, metavar="FILE", help=text)
-
-
-def utf8_stdout() -> TextIO:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8")
-    return sys.stdout
 
 
 def add_run_definition(parser: argparse.ArgumentParser) -> None:

@@ -5,7 +5,6 @@ import contextlib
 import functools
 import importlib
 import os
-import signal
 import sys
 import traceback
 from collections.abc import Iterator
@@ -14,7 +13,7 @@ from typing import Any
 
 from evogo_keras import problems
 from evogo_keras.cli import options, summary
-from evogo_keras.errors import CheckpointError
+from evogo_keras.errors import CheckpointError, Terminated
 from evogo_keras.evaluation.command import Command
 from evogo_keras.minimize import minimize
 from evogo_keras.space import Space
@@ -47,6 +46,10 @@ def add_commands(commands: Any) -> None:
     parser.add_argument(
         "--progress", action=argparse.BooleanOptionalAction, help="default: in a terminal"
     )
+    parser.add_argument(
+        "--asynchronous", action="store_true", help="give free workers new points at once"
+    )
+    parser.add_argument("--retry-failed", action="store_true", help="give failures one more try")
     options.add_parallelism(parser)
     options.add_backend(parser)
     options.add_run_definition(parser)
@@ -54,8 +57,6 @@ def add_commands(commands: Any) -> None:
 
 def handle(arguments: argparse.Namespace) -> int:
     call = options.run_definition(arguments, arguments.checkpoint)
-    # A job scheduler's SIGTERM gets the same care as Ctrl-C.
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with _stdout_to_stderr(arguments.json), options.executor(arguments.scheduler) as executor:
             call |= _objective(arguments, call)
@@ -69,13 +70,17 @@ def handle(arguments: argparse.Namespace) -> int:
                 timeout=arguments.timeout,
                 target=arguments.target,
                 time_limit=arguments.time_limit,
+                asynchronous=arguments.asynchronous,
+                retry_failed=arguments.retry_failed,
             )
     except CheckpointError as error:
         if error.result is not None:
             _show(error.result, arguments.json, is_reward=False)
         raise
-    finally:
-        signal.signal(signal.SIGTERM, previous)
+    except Terminated as stop:
+        with contextlib.suppress(OSError):  # after SIGHUP, the terminal is gone
+            _show(stop.result, arguments.json, getattr(call["fun"], "is_reward", False))
+        return int(stop.code or 0)
     _show(result, arguments.json, getattr(call["fun"], "is_reward", False))
     return INTERRUPTED if result.status == "interrupted" else int(not result.success)
 

@@ -15,7 +15,8 @@ _FRONT_ROWS, _FRONT_COLUMNS = 20, 12
 def as_text(result: Any, is_reward: bool) -> str:
     failed = int(result.history.failed.sum())
     counts = f"{result.nfev:,} evaluations in {result.nit} batches, {failed} failed"
-    lines = [f"{result.message} {counts}."]
+    device = f" Trained with {result.device}." if result.get("device") else ""
+    lines = [f"{result.message} {counts}.{device}"]
     is_feasible = result.history.feasible.any()
     if "hypervolume" in result and len(result.front):
         lines.append(front(result))

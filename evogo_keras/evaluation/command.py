@@ -1,5 +1,6 @@
 """An external program as the objective."""
 
+import os
 import re
 import shlex
 import shutil
@@ -11,6 +12,21 @@ from evogo_keras.evaluation import printed
 
 _PLACEHOLDER = re.compile(r"\{\{|\}\}|\{([^{}]*)\}")
 _SHOWN_CHARACTERS = 1000
+
+
+class ProgramError(RuntimeError):
+    def __init__(self, returncode: int, message: str) -> None:
+        super().__init__(message)
+        self.returncode = returncode
+
+
+def split(template: str, is_windows: bool) -> list[str]:
+    """As a shell would. On Windows, a backslash and an apostrophe are parts of a path."""
+    lexer = shlex.shlex(template, posix=True)
+    lexer.whitespace_split, lexer.commenters = True, ""
+    if is_windows:
+        lexer.escape, lexer.quotes = "", '"'
+    return list(lexer)
 
 
 class Command:
@@ -25,7 +41,7 @@ class Command:
     def __init__(self, template: str, names: Collection[str], outcomes: Sequence[str] = ()) -> None:
         self.outcomes = outcomes
         try:
-            self.arguments = shlex.split(template)
+            self.arguments = split(template, is_windows=os.name == "nt")
         except ValueError as error:
             raise ValueError(f"Cannot split the command ({error}). Check its quotes.") from None
         program = self.arguments[0] if self.arguments else ""
@@ -54,9 +70,10 @@ class Command:
             arguments, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace"
         )
         if done.returncode:
-            raise RuntimeError(
+            raise ProgramError(
+                done.returncode,
                 f"{shlex.join(arguments)} ended with code {done.returncode}: "
-                f"{done.stderr.strip()[-_SHOWN_CHARACTERS:]}"
+                f"{done.stderr.strip()[-_SHOWN_CHARACTERS:]}",
             )
         if found := printed.outcomes(done.stdout, self.outcomes):
             return found

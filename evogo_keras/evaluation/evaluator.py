@@ -2,24 +2,23 @@
 
 import collections
 import math
-import queue
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 
-from evogo_keras.evaluation.objective import Objective, Outcome
+from evogo_keras.evaluation import stopping
+from evogo_keras.evaluation.dispatch import Dispatcher
+from evogo_keras.evaluation.executors import Executor, adapted
+from evogo_keras.evaluation.objective import Objective
 from evogo_keras.evaluation.pool import Pool, Recorder
 from evogo_keras.evaluation.tasks import Task, core_count
 from evogo_keras.evaluation.worker import Worker
+from evogo_keras.runtime import devices
 from evogo_keras.space import Points
 from evogo_keras.space.limits import whole_number
-
-_BACKLOG = 200  # tasks that wait at an executor, besides those that it is running
-_GROUP_SECONDS = 0.02  # calls that take less than this travel together
-_LARGEST_GROUP = 100
 
 
 class Evaluator:
@@ -44,37 +43,69 @@ class Evaluator:
     ) -> None:
         workers = core_count() if workers == -1 else whole_number("workers", workers, 1)
         _check(workers, executor, timeout)
-        self._objective, self._group, self._group_size = objective, group, 1
-        self._width, self._pool = workers, None
-        if hasattr(executor, "get_executor"):  # a Dask client
-            self._width = max(1, sum(executor.nthreads().values()))
-            executor = executor.get_executor(pure=False)
-        elif executor is not None:
-            self._width = getattr(executor, "_max_workers", core_count())
-        self._executor = executor
-        self._task = task = Task(objective, timeout, None if timeout is None else 1)
+        devices.share_gpu_memory()  # the objective may be the first to use the GPU
+        self._objective, self._group = objective, group
+        self.is_parallel = executor is not None or workers > 1
+        self._threads, self._pool = None, None
+        thread_limit = None if timeout is None else 1
         if executor is None and (workers > 1 or timeout is not None):
-            threads = max(1, core_count() // workers)
-            processes = [Worker(task.pickled, threads, timeout) for _ in range(workers)]
-            self._pool = Pool(processes, run_ahead=group and timeout is None)
-        elif timeout is not None or not isinstance(executor, ThreadPoolExecutor | None):
+            thread_limit = max(1, core_count() // workers)
+            executor = self._threads = ThreadPoolExecutor(workers, "evogo")
+        self._executor = Executor(None) if executor is None else adapted(executor)
+        self._is_here = executor is None
+        self._task = task = Task(objective, timeout, thread_limit)
+        is_in_place = thread_limit is None and isinstance(executor, ThreadPoolExecutor | None)
+        self._bystanders = stopping.descendants() if is_in_place else None
+        if not is_in_place:
             _ = task.pickled  # fail now, and not once for each point
+        if self._threads and thread_limit:
+            processes = [
+                Worker(task.pickled, thread_limit, timeout, task.identity) for _ in range(workers)
+            ]
+            self._pool = Pool(processes, run_ahead=group and timeout is None)
+
+    @property
+    def width(self) -> int:
+        """How many calls can run at once."""
+        return 1 if self._is_here else self._executor.width
 
     def evaluate(
         self, points: Points, record: Recorder, stop: Callable[[], bool] = lambda: False
     ) -> None:
         """Evaluate the points. Once `stop()` is true, start no more, and finish those under way."""
-        count = min(self._width, len(points)) if self._objective.vectorized else len(points)
+        parts = 1 if self._is_here else self._executor.parts
+        count = min(parts, len(points)) if self._objective.vectorized else len(points)
         edges = np.linspace(0, len(points), count + 1).round().astype(int).tolist()
         calls = collections.deque(map(slice, edges, edges[1:]))
         if self._pool is not None:
             self._pool.evaluate(points, calls, record, stop)
-        elif self._executor is not None:
-            self._dispatch(points, calls, record, stop)
-        else:
+        elif self._is_here:
             while calls and not stop():
                 call = calls.popleft()
                 record(call, self._objective(points[call]))
+        else:
+            dispatcher = self.dispatcher(self._group)
+            dispatcher.add([(call, points[call]) for call in calls])
+            dispatcher.close()
+            dispatcher.run(record, stop)
+
+    def dispatcher(self, group: bool) -> Dispatcher:
+        """For calls that come one by one."""
+        return Dispatcher(self._executor, self._task, group)
+
+    def start_nothing_after(self, deadline: float) -> None:
+        """By the wall clock, since a task that waits in a queue has to check it elsewhere."""
+        self._task.deadline = deadline
+
+    def abort(self, seen: Iterable[Any] = ()) -> None:
+        """End the evaluations under way, and their processes, also those `seen` a moment ago."""
+        if self._bystanders is None:
+            self._task.deadline = -math.inf
+            self._executor.abort(self._task)
+            return
+        started = {*seen, *stopping.descendants()} - {*self._bystanders}
+        started -= {*stopping.marked(started, "resource_tracker")}  # which is Python's own
+        stopping.end(started, stopping.GRACE_SECONDS)
 
     def __enter__(self) -> Self:
         return self
@@ -83,55 +114,9 @@ class Evaluator:
         self._task.kill()
         if self._pool is not None:
             self._pool.close()
-
-    def _dispatch(
-        self,
-        points: Points,
-        calls: collections.deque[slice],
-        record: Recorder,
-        stop: Callable[[], bool],
-    ) -> None:
-        self._group_size = 1
-        running: dict[Future[Any], list[slice]] = {}
-        finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
-
-        def collect(future: Future[Any]) -> None:
-            for call, outcome in self._outcomes(future, running.pop(future)):
-                record(call, outcome)
-
-        try:
-            while calls or running:
-                while calls and len(running) < self._width + _BACKLOG and not stop():
-                    size = min(self._group_size, -(-len(calls) // self._width))
-                    group = [calls.popleft() for _ in range(size)]
-                    future = self._executor.submit(self._task, [points[call] for call in group])
-                    running[future] = group
-                    future.add_done_callback(finished.put)
-                if running:
-                    collect(finished.get())
-                if stop():
-                    calls.clear()
-                    self._cancel_waiting(running)
-        finally:
-            self._cancel_waiting(running, everything=True)
-            for future in [future for future in running if future.done()]:
-                collect(future)
-
-    def _cancel_waiting(self, running: dict[Future[Any], Any], everything: bool = False) -> None:
-        # Dask would also cancel tasks that have begun, and those are the oldest.
-        for future in list(running)[0 if everything else self._width :]:
-            future.cancel()
-
-    def _outcomes(self, future: Future[Any], group: list[slice]) -> Iterator[tuple[slice, Outcome]]:
-        if future.cancelled():
-            return iter(())
-        if error := future.exception():  # the executor's own failure: the objective's are outcomes
-            return ((call, Outcome.of_error(call.stop - call.start, error)) for call in group)
-        outcomes, seconds = future.result()
-        if self._group:
-            affordable = _GROUP_SECONDS * len(group) / max(seconds, 1e-9)
-            self._group_size = int(max(1, min(affordable, 2 * len(group), _LARGEST_GROUP)))
-        return zip(group, outcomes, strict=True)
+        if self._threads is not None:
+            self._threads.shutdown()
+            self._task.close()
 
 
 def _check(workers: int, executor: Any, timeout: float | None) -> None:

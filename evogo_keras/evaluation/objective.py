@@ -2,15 +2,19 @@
 
 import traceback
 from collections.abc import Callable, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from evogo_keras.evaluation import stopping
 from evogo_keras.space import Points
 from evogo_keras.space.goals import Goals
 from evogo_keras.space.measurements import Measurement, measurements
 from evogo_keras.space.missing import as_floats
+
+_EXECUTOR_STOPPED = (KeyboardInterrupt, BrokenExecutor, CancelledError)
 
 
 @dataclass(frozen=True)
@@ -21,15 +25,20 @@ class Outcome:
     reason: str = ""
     traceback: str = ""
     measured: Sequence[Measurement] = ()  # where outcomes have names
+    was_stopped: bool = False  # from outside, which says nothing about the point
 
     @classmethod
     def failure(cls, count: int, reason: str, details: str = "") -> "Outcome":
         return cls([np.nan] * count, reason, details)
 
     @classmethod
-    def of_error(cls, count: int, error: BaseException) -> "Outcome":
+    def of_error(cls, count: int, error: BaseException, is_executors: bool = False) -> "Outcome":
         details = "".join(traceback.format_exception(error))
-        return cls.failure(count, f"{type(error).__name__}: {error}"[:2000], details)
+        code = getattr(error, "returncode", None)  # as `subprocess.run(check=True)` gives it
+        was_stopped = isinstance(code, int) and stopping.was_stopped(code)
+        was_stopped |= is_executors and isinstance(error, _EXECUTOR_STOPPED)
+        reason = f"{type(error).__name__}: {error}"[:2000]
+        return cls([np.nan] * count, reason, details, was_stopped=was_stopped)
 
 
 @dataclass(frozen=True)

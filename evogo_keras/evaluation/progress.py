@@ -7,6 +7,7 @@ from tqdm import tqdm
 
 from evogo_keras.run import Run
 from evogo_keras.run.front import Standing
+from evogo_keras.runtime import devices
 
 _UPDATE_SHARE = 0.02  # of the time, at most, goes into judging a long history again
 _FORMAT = "{percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt}{postfix} [{elapsed}, {remaining} left]"
@@ -45,6 +46,7 @@ class Progress:
         if not self._bar.disable:
             run, start = self._run, time.monotonic()
             text = summary(run.standing(run.archive.finished_ids()))
+            text = ", ".join(filter(None, [text, devices.in_use() if run.traces else None]))
             self._bar.set_postfix_str(text, refresh=False)
             self._next_update = start + (time.monotonic() - start) / _UPDATE_SHARE
 

@@ -1,13 +1,15 @@
 """What an executor is given to run."""
 
 import functools
+import math
 import os
 import threading
 import time
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+from evogo_keras.evaluation import stopping
 from evogo_keras.evaluation.objective import Outcome
 from evogo_keras.evaluation.worker import Worker
 from evogo_keras.space import Points
@@ -15,6 +17,7 @@ from evogo_keras.space import Points
 Report = tuple[list[Outcome], float]  # each call's outcome, and the seconds that all took
 
 _this_thread = threading.local()
+_ended: set[str] = set()  # the tasks whose runs have been stopped
 
 
 def core_count() -> int:
@@ -34,7 +37,8 @@ class Task:
         """`threads` is each worker process's thread limit, or None to evaluate in place."""
         self._objective, self._timeout, self._threads = objective, timeout, threads
         self._workers: dict[int, Worker] = {}
-        self._identity = uuid.uuid4().hex
+        self.identity = uuid.uuid4().hex
+        self.deadline = math.inf  # after which no call starts
 
     @functools.cached_property
     def pickled(self) -> bytes:
@@ -50,14 +54,22 @@ class Task:
 
     def __call__(self, calls: Sequence[Any]) -> Report:
         if self._threads is None:
-            return _timed(self._objective, calls)
+            return _timed(self._objective, calls, self.deadline)
         thread = threading.get_ident()
         if thread not in self._workers:
-            self._workers[thread] = Worker(self.pickled, self._threads, self._timeout)
-        return _timed(self._workers[thread], calls)
+            self._workers[thread] = Worker(
+                self.pickled, self._threads, self._timeout, self.identity
+            )
+        return _timed(self._workers[thread], calls, self.deadline)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return functools.partial, (_remote_call, self._identity, self.pickled, self._timeout)
+        return functools.partial, (
+            _remote_call,
+            self.identity,
+            self.pickled,
+            self._timeout,
+            self.deadline,
+        )
 
     def kill(self) -> None:
         for worker in list(self._workers.values()):
@@ -68,17 +80,26 @@ class Task:
             self._workers.popitem()[1].close()
 
 
+def end_remote_workers(identity: str) -> None:
+    """In an executor's process: end a task's calls, and start no more of them."""
+    _ended.add(identity)
+    stopping.end_marked(identity)
+
+
 def _remote_call(
-    identity: str, objective: bytes, timeout: float | None, calls: Sequence[Points]
+    identity: str, objective: bytes, timeout: float | None, deadline: float, calls: Sequence[Points]
 ) -> Report:
     """A thread of the executor keeps its worker process until another run's task comes."""
     if getattr(_this_thread, "identity", None) != identity:
         if hasattr(_this_thread, "worker"):
             _this_thread.worker.close()
-        _this_thread.identity, _this_thread.worker = identity, Worker(objective, 1, timeout)
-    return _timed(_this_thread.worker, calls)
+        _this_thread.identity = identity
+        _this_thread.worker = Worker(objective, 1, timeout, identity)
+    wanted = (points for points in calls if identity not in _ended)
+    return _timed(_this_thread.worker, wanted, deadline)
 
 
-def _timed(evaluate: Any, calls: Sequence[Points]) -> Report:
+def _timed(evaluate: Any, calls: Iterable[Points], deadline: float) -> Report:
     start = time.perf_counter()
-    return [evaluate(points) for points in calls], time.perf_counter() - start
+    outcomes = [evaluate(points) for points in calls if time.time() < deadline]
+    return outcomes, time.perf_counter() - start

@@ -12,9 +12,12 @@ import signal
 import subprocess
 import sys
 import threading
+from dataclasses import replace
 from typing import Any
 
+from evogo_keras.evaluation import stopping
 from evogo_keras.evaluation.objective import Outcome
+from evogo_keras.runtime.devices import SHARED_MEMORY
 from evogo_keras.space import Points
 
 _THREAD_SETTINGS = (
@@ -26,13 +29,17 @@ _THREAD_SETTINGS = (
     "VECLIB_MAXIMUM_THREADS",
 )
 # A fresh interpreter that does not import the user's script, which may import Keras.
-_START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+_START = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import serve; serve()"
 
 
 class Worker:
     """The parent's end. The process starts on the first call, and again after it has died."""
 
-    def __init__(self, pickled_objective: bytes, threads: int, timeout: float | None) -> None:
+    def __init__(
+        self, pickled_objective: bytes, threads: int, timeout: float | None, mark: str
+    ) -> None:
+        """The `mark` stands in the process's command line, so that it can be found."""
+        self._mark = mark
         self._objective, self._threads, self._timeout = pickled_objective, threads, timeout
         self._process: Any = None
         self._closed = False
@@ -70,13 +77,16 @@ class Worker:
             code = self._reap()
             late = f"The evaluation ran past the timeout of {self._timeout} s."
             died = f"The worker process died ({_ending(code)})."
-            return Outcome.failure(len(points), late if timed_out.is_set() else died)
+            failure = Outcome.failure(len(points), late if timed_out.is_set() else died)
+            return replace(
+                failure, was_stopped=stopping.was_stopped(code) and not timed_out.is_set()
+            )
 
     def kill(self) -> None:
         """End the process and all that it started, for good. Any thread may call this."""
         with self._starting:
             self._closed = True
-            _kill_group(self._process)
+            _kill_tree(self._process)
 
     def close(self) -> None:
         """Release everything, once no call is under way."""
@@ -90,11 +100,12 @@ class Worker:
             if self._closed:
                 raise EOFError("the worker is closed")
             self._process = subprocess.Popen(
-                [sys.executable, "-u", "-c", _START, *map(str, sys.path)],
+                [sys.executable, "-u", "-c", _START, self._mark, *map(str, sys.path)],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env=limits | dict(os.environ),
-                start_new_session=True,
+                env=limits | SHARED_MEMORY | dict(os.environ),
+                start_new_session=True,  # Ctrl-C is the parent's to handle
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
         self._send(self._objective)
         problem: Outcome | None = pickle.load(self._process.stdout)
@@ -114,7 +125,7 @@ class Worker:
 
         def expire() -> None:
             timed_out.set()
-            _kill_group(process)
+            _kill_tree(process)
 
         timer = threading.Timer(self._timeout, expire)
         timer.start()
@@ -126,7 +137,7 @@ class Worker:
 
     def _reap(self) -> int:
         process, self._process = self._process, None
-        _kill_group(process)
+        _kill_tree(process)
         with contextlib.suppress(OSError):
             process.stdin.close()
         process.stdout.close()
@@ -145,7 +156,8 @@ def serve() -> None:
         with contextlib.suppress(EOFError, pickle.UnpicklingError):
             while True:
                 inbox.put(pickle.load(requests))
-        if hasattr(os, "killpg"):  # the parent is gone: leave no orphan
+        stopping.end(stopping.descendants())  # the parent is gone: leave no orphan
+        if hasattr(os, "killpg"):
             os.killpg(0, signal.SIGKILL)
         os._exit(1)
 
@@ -164,10 +176,13 @@ def serve() -> None:
         reply(objective(inbox.get()))
 
 
-def _kill_group(process: Any) -> None:
+def _kill_tree(process: Any) -> None:
+    """Its descendants may have sessions of their own, and its group may have orphans."""
     if process is not None and process.returncode is None:
+        family = stopping.descendants(process.pid)
         with contextlib.suppress(ProcessLookupError, PermissionError):
             os.killpg(process.pid, signal.SIGKILL) if hasattr(os, "killpg") else process.kill()
+        stopping.end(family)
 
 
 def _ending(code: int) -> str:

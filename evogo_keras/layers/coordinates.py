@@ -8,6 +8,7 @@ import numpy as np
 from keras import ops
 
 from evogo_keras.layers.frozen import FrozenLayer, Tensor, assign
+from evogo_keras.layers.precision import matmul
 from evogo_keras.run.state import Frame
 from evogo_keras.space import Space
 from evogo_keras.space.grids import Listed
@@ -45,7 +46,7 @@ class FrameLayer(FrozenLayer):
         return local - self._times(excess, self.inverse_basis)
 
     def _times(self, points: Tensor, matrix: Tensor) -> Tensor:
-        return ops.matmul(points, matrix) if self.full_matrix else points * matrix
+        return matmul(points, matrix) if self.full_matrix else points * matrix
 
     def get_config(self) -> dict[str, Any]:
         return super().get_config() | {"dim": self.dim, "full_matrix": self.full_matrix}

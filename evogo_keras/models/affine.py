@@ -10,6 +10,7 @@ from keras import ops
 
 from evogo_keras.layers.frozen import Tensor
 from evogo_keras.layers.perceptron import Perceptron
+from evogo_keras.layers.precision import matmul
 from evogo_keras.layers.serialization import deserialized, fresh_copy, serialized
 from evogo_keras.models.generators import SMALL, hidden_sizes
 from evogo_keras.space import Array
@@ -81,7 +82,7 @@ class Affine(keras.layers.Layer):
         return scale * ops.exp(power * GAIN * (self.log_shape - ops.mean(self.log_shape)))
 
     def call(self, u: Tensor, inverse: bool = False) -> Tensor:
-        times = ops.matmul if self.full_matrix else ops.multiply
+        times = matmul if self.full_matrix else ops.multiply
         if inverse:
             return times(u - self.centre(), self.matrix(-1.0))
         return self.centre() + times(u, self.matrix())
@@ -94,17 +95,17 @@ class Affine(keras.layers.Layer):
         # The 16th Schatten norm bounds the largest eigenvalue, and needs only products.
         power = matrix / math.log(STRETCH)
         for _ in range(_SQUARINGS):
-            power = ops.matmul(power, power)
+            power = matmul(power, power)
         return matrix * ops.power(1 + ops.sum(power * power), -1 / 2 ** (_SQUARINGS + 1))
 
 
 def _exponential(matrix: Tensor) -> Tensor:
     """The exponential of a matrix with eigenvalues within ±2, by scaling and squaring."""
     identity, small = ops.eye(matrix.shape[0]), matrix / 2**_SQUARINGS
-    square = ops.matmul(small, small)
-    result = identity + small + ops.matmul(square, identity / 2 + small / 6 + square / 24)
+    square = matmul(small, small)
+    result = identity + small + matmul(square, identity / 2 + small / 6 + square / 24)
     for _ in range(_SQUARINGS):
-        result = ops.matmul(result, result)
+        result = matmul(result, result)
     return result
 
 

@@ -16,6 +16,8 @@ gymnasium = import_extra("gymnasium", "simulators")
 
 Controller = Callable[[Array], Any]
 
+_STEPS = 1000  # unless the user or the environment says less
+
 
 class Episodic(Simulation):
     """A reward made of the returns of a few episodes, which start from fixed seeds.
@@ -25,15 +27,16 @@ class Episodic(Simulation):
     """
 
     def __init__(
-        self, env: str, env_options: dict[str, Any], episodes: int, max_steps: int, seed: int
+        self, env: str, env_options: dict[str, Any], episodes: int, max_steps: int | None, seed: int
     ) -> None:
         self.env, self.env_options = env, env_options
-        self.max_steps = whole_number("max_steps", max_steps, 1)
+        self.max_steps = _STEPS if max_steps is None else whole_number("max_steps", max_steps, 1)
+        limit = {} if max_steps is None else {"max_episode_steps": self.max_steps}
         count = whole_number("episodes", episodes, 1)
         self.episode_seeds = np.random.default_rng(seed).integers(2**31, size=count).tolist()
         try:
             # The spec travels to workers, where the user's own environment is not registered.
-            first = gymnasium.make(env, **env_options)
+            first = gymnasium.make(env, **limit | env_options)
         except gymnasium.error.Error as error:
             raise ValueError(f"Gymnasium cannot make {env!r}: {error}") from error
         self._spec = first.spec

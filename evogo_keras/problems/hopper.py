@@ -11,7 +11,7 @@ import numpy as np
 from evogo_keras.errors import import_extra
 from evogo_keras.problems import policies
 from evogo_keras.problems.base import Problem
-from evogo_keras.runtime import backend
+from evogo_keras.runtime import devices
 from evogo_keras.space import Array
 from evogo_keras.space.limits import whole_number
 
@@ -60,7 +60,7 @@ class Hopper(Problem):
 @functools.cache
 def environment(pipeline: str) -> Any:
     """Brax's own hopper."""
-    backend.share_gpu_memory()
+    devices.share_gpu_memory()
     with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Brax announces optional packages and its own future
         return import_extra("brax.envs", "brax").get_environment("hopper", backend=pipeline)

@@ -23,7 +23,7 @@ class PolicySearch(Episodic):
         hidden: The hidden layers' sizes; () is a linear policy.
         episodes: How many episodes each policy plays.
         seed: Draws the episodes' seeds.
-        max_steps: The most steps of an episode.
+        max_steps: The most steps of an episode. None is the environment's own limit, up to 1,000.
         weight_limit: Each weight ranges from minus this to this.
         env_options: Passed to `gymnasium.make`.
     """
@@ -34,7 +34,7 @@ class PolicySearch(Episodic):
         hidden: int | Sequence[int] = (8,),
         episodes: int = 1,
         seed: int = 0,
-        max_steps: int = 1000,
+        max_steps: int | None = None,
         weight_limit: float = 5.0,
         env_options: dict[str, Any] | None = None,
     ) -> None:

@@ -94,6 +94,21 @@ def restore(run: Run, ids: Array) -> None:
         set_aside(run, ids, placement(run, ids))
 
 
+def retry(run: Run, ids: Array) -> None:
+    """Make these failed points pending again."""
+    archive = run.archive
+    has_failed = run.standing(ids).failed & np.isin(ids, archive.finished_ids())
+    for point_id in ids[~has_failed][:1]:
+        raise ValueError(f"Id {point_id} is no failed point of the search. Leave it out.")
+    if len(ids):
+        _record(run, "retried", ids)
+        for point_id in ids.tolist():
+            archive.reasons.pop(point_id, None)
+            archive.measured.pop(point_id, None)
+        archive.entries["value"][ids], archive.entries["pending"][ids] = np.nan, True
+        set_aside(run, ids, np.full(len(ids), Aside.NO))
+
+
 def placement(run: Run, ids: Array) -> Array:
     """For each point, whether the present space leaves it aside."""
     has_no_place = ~np.array([run.is_placed(point_id) for point_id in ids.tolist()], bool)

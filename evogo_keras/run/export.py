@@ -64,6 +64,9 @@ def statuses(run: Run, ids: Array) -> Array:
 def _remarks(run: Run, ids: list[int]) -> list[str]:
     """Why a point failed, and what a correction replaced."""
     remarks = {point_id: [reason] for point_id, reason in run.archive.reasons.items()}
+    for amendment in (a for a in run.amendments if a["action"] == "retried"):
+        for point_id, why in zip(amendment["ids"], amendment["before"]["reasons"], strict=True):
+            remarks.setdefault(point_id, []).append(f"tried again after {why or 'a failure'}")
     for amendment in (a for a in run.amendments if a["action"] == "corrected"):
         before = amendment["before"]
         for index, point_id in enumerate(amendment["ids"]):

@@ -130,6 +130,7 @@ class Result(OptimizeResult):
             "interrupted". It is "running" before the end.
         message: The same in words.
         history: A `History`.
+        device: From `minimize`, where γ was trained, as in "jax on the CPU"; None if it was not.
         outcomes: Where outcomes have names, those of `x`.
         front: There too: a table of the feasible points that no other beats.
         hypervolume: With several objectives, the volume between the front and the reference.

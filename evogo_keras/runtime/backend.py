@@ -13,6 +13,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from evogo_keras.runtime import devices
+
 SUPPORTED = ("tensorflow", "jax")
 
 
@@ -41,26 +43,32 @@ def check() -> None:
 def load_keras() -> None:
     """Import Keras, with TensorFlow and JAX set to share a GPU's memory."""
     check()
-    share_gpu_memory()
+    devices.share_gpu_memory()
+    devices.preload_cusolver()
     with _start_up_noise_hidden():
         _mend_variables(importlib.import_module("keras"))
 
 
 def _mend_variables(keras: ModuleType) -> None:
-    """Keras 3.16 passes `copy=None` to NumPy 1, which refuses it, so JAX models cannot save."""
-    if keras.__version__.startswith("3.16."):
-        to_array = keras.Variable.__array__
+    """Keras may pass `copy=None` to NumPy 1, which refuses it. JAX models then cannot save."""
+    to_array = keras.Variable.__array__
 
-        def mended(variable: Any, dtype: Any = None, *, copy: bool | None = None) -> Any:
-            return to_array(variable, dtype, copy=bool(copy))
+    def mended(variable: Any, *arguments: Any, **options: Any) -> Any:
+        try:
+            return to_array(variable, *arguments, **options)
+        except ValueError as error:
+            if options.get("copy") is not None or "copy" not in str(error):
+                raise
+            return to_array(variable, *arguments, **options | {"copy": False})
 
-        keras.Variable.__array__ = mended
+    keras.Variable.__array__ = mended
 
 
 @functools.cache
 def load_gpflow() -> None:
     """Import GPflow, and with it TensorFlow."""
-    share_gpu_memory()
+    devices.share_gpu_memory()
+    devices.preload_cusolver()
     with _start_up_noise_hidden():
         # GPflow otherwise spends ten seconds of its import on adding shapes to its docstrings.
         shapes = importlib.import_module("check_shapes")
@@ -73,12 +81,8 @@ def load_gpflow() -> None:
         # TensorFlow logs its search for devices, and the first use of XLA.
         tf = importlib.import_module("tensorflow")
         tf.function(lambda x: x + 1, jit_compile=True, autograph=False)(tf.constant(0.0))
-
-
-def share_gpu_memory() -> None:
-    """Keep each library from claiming the whole GPU. The user's own settings win."""
-    os.environ.setdefault("TF_FORCE_GPU_ALLOW_GROWTH", "true")
-    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+        devices.gpus_of(name())
+    devices.warn_of_an_idle_gpu(name())
 
 
 @contextlib.contextmanager

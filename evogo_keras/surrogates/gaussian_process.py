@@ -20,6 +20,7 @@ from evogo_keras.surrogates.regression import (
     Regression,
     TrendedKernel,
     bounded,
+    in_float64,
     matern,
 )
 
@@ -38,6 +39,7 @@ _LOCAL_SIGNAL, _TREND_SIGNAL, _LOCAL_NOISE = (1e-8, 20), (1e-8, 100), (0.05, 1e-
 _LOOSENING = 0.3  # of the way back to the defaults, since a variance near 0 has no gradient
 
 
+@in_float64()
 def paper_regression(dim: int, kernel: KernelBuilder | None = None) -> Regression:
     """Matérn 5/2 with one length scale a dimension."""
     lengthscales = np.full(dim, min(0.5 * np.sqrt(dim), _LONGEST_START))
@@ -45,6 +47,7 @@ def paper_regression(dim: int, kernel: KernelBuilder | None = None) -> Regressio
     return Regression(TrendedKernel(local, "none"), dim, bounded(*_PAPER_NOISE))
 
 
+@in_float64()
 def trend_regression(dim: int, trend_kind: str, kernel: KernelBuilder | None = None) -> Regression:
     """An isotropic Matérn 5/2 on a quadratic trend."""
     in_radii = _LOCAL_LENGTHS.get(trend_kind, _LOCAL_LENGTHS["other"])

@@ -12,6 +12,7 @@ import numpy as np
 from keras import ops
 
 from evogo_keras.layers.frozen import Tensor
+from evogo_keras.layers.precision import matmul
 from evogo_keras.space import Array
 
 Tree = dict[str, Any]
@@ -41,7 +42,7 @@ _SUPPORTED = [*_PROFILES, "RationalQuadratic", "Linear", "Constant", *_COMBINATI
 
 
 def all_pairs(a: Tensor, b: Tensor) -> Tensor:
-    return ops.matmul(a, ops.transpose(b))
+    return matmul(a, ops.transpose(b))
 
 
 def row_by_row(a: Tensor, b: Tensor) -> Tensor:
@@ -88,7 +89,7 @@ def evaluate(tree: Tree, numbers: Tensor, a: Tensor, b: Tensor, inner: Inner) ->
         return products
     if kind == "Constant" or inner is row_by_row:
         return variance * ops.ones_like(products)
-    a_norms, b_norms = (ops.matmul(x * x, ops.square(axis_weights)) for x in (a, b))
+    a_norms, b_norms = (matmul(x * x, ops.square(axis_weights)) for x in (a, b))
     squared = ops.maximum(a_norms[:, None] + b_norms - 2 * products, _LEAST_SQUARED_DISTANCE)
     if kind == "RationalQuadratic":
         return variance * ops.power(1 + squared / (2 * alpha), -alpha)

@@ -11,7 +11,7 @@ from evogo_keras.space import Array
 from evogo_keras.surrogates import outcome_posterior as posterior
 from evogo_keras.surrogates.outcome_kernel import Axes, features, materns
 from evogo_keras.surrogates.outcome_posterior import Frozen, Posterior
-from evogo_keras.surrogates.regression import Regression, bounded, gpflow, tf, tfp
+from evogo_keras.surrogates.regression import Regression, bounded, gpflow, in_float64, tf, tfp
 
 # More length scales need more points and a longer fit. Each is given at these numbers of variables.
 _VARIABLES = (10, 30)
@@ -80,6 +80,7 @@ class OutcomeKernel(gpflow.kernels.Kernel):
 class OutcomeProcess(Regression):
     """A GP of the asinh of an outcome's heights, which is a logarithm far from zero."""
 
+    @in_float64()
     def __init__(self, axes: Axes) -> None:
         self.axes, self.width = axes, _parameter(_WIDTH)
         self.most_points, self.most_evaluations = (

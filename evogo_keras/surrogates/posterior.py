@@ -9,6 +9,7 @@ from keras import ops
 from scipy.linalg import lapack
 
 from evogo_keras.layers.frozen import FrozenLayer, Tensor, assign
+from evogo_keras.layers.precision import matmul
 from evogo_keras.space import Array
 from evogo_keras.surrogates import kernels, trend
 
@@ -78,16 +79,16 @@ class FrozenPosterior(FrozenLayer):
         assign(self.constant, constant)
 
     def call(self, x: Tensor) -> Tensor:
-        mean = ops.matmul(self._local(x, self.points, kernels.all_pairs), self.alpha)
+        mean = matmul(self._local(x, self.points, kernels.all_pairs), self.alpha)
         if self.trend_kind != "none":
             full = self.trend_kind == "full"
-            curved = ops.matmul(x, self.quadratic) if full else x * self.quadratic
+            curved = matmul(x, self.quadratic) if full else x * self.quadratic
             mean += kernels.row_by_row(x, curved + self.gradient)
         return mean + self.constant
 
     def uncertainty(self, x: Tensor) -> dict[str, Tensor]:
         """The standard deviation at each point, and L⁻¹ k(X, x), which correlations need."""
-        whitened = ops.matmul(self._prior(x, self.points, kernels.all_pairs), self.whitening)
+        whitened = matmul(self._prior(x, self.points, kernels.all_pairs), self.whitening)
         prior = self._prior(x, x, kernels.row_by_row)
         variance = prior - kernels.row_by_row(whitened, whitened)
         std = ops.sqrt(ops.maximum(variance, _LEAST_VARIANCE * prior + 1e-30))

@@ -1,7 +1,9 @@
 """GPflow's regression model, made cheap to refit: one trace serves every generation."""
 
+import contextlib
+import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,7 +20,7 @@ import gpflow  # noqa: E402
 import tensorflow as tf  # noqa: E402
 import tensorflow_probability as tfp  # noqa: E402
 
-__all__ = ["Regression", "TrendedKernel", "bounded", "gpflow", "matern", "tf", "tfp"]
+__all__ = ["Regression", "TrendedKernel", "bounded", "gpflow", "in_float64", "matern", "tf", "tfp"]
 
 #: The paper's limit on the GP's epochs. L-BFGS converges long before, and higher than Adam ends.
 TO_CONVERGENCE = 1000
@@ -27,6 +29,14 @@ _ROUGH = {"ftol": 1e-4, "gtol": 0.05}  # for a fit that has only a few evaluatio
 _TREND_START = (1.0, 0.3, 0.1, 0.03, 0.1)  # each term's variance; the simpler, the larger
 _WIDEST_BOUND = 30.0  # on an unconstrained value, for parameters that have no bounds of their own
 _FAILED = 1e10  # what L-BFGS is told where the Cholesky factor does not exist
+
+
+@contextlib.contextmanager
+def in_float64() -> Iterator[None]:
+    """For building a model, whatever the user's own GPflow models are set to."""
+    config = gpflow.config
+    with config.as_context(dataclasses.replace(config.config(), float=np.float64)):
+        yield
 
 
 def bounded(value: Any, low: Any, high: Any) -> gpflow.Parameter:

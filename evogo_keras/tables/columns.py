@@ -38,7 +38,9 @@ def leave_out_summaries(table: Table, options: Mapping[str, Collection[Any]]) ->
     for row, cells in enumerate(zip(*table.columns.values(), strict=True)):
         filled = ((n, c) for n, c in zip(table.columns, cells, strict=True) if plain(c))
         name, label = next(filled)
-        if not isinstance(label, str) or loose(label) in known.get(name, ()):
+        if not isinstance(label, str) or (row and label[-1].isdigit()):
+            continue
+        if loose(label) in known.get(name, ()):
             continue
         if _SUMMARY.fullmatch(loose(without_unit(label))):
             found.setdefault(f"{plain(label)!r} is a summary", []).append(row)

@@ -70,9 +70,16 @@ class Plan:
                 self._former.setdefault(int(point_id), []).append((settings, outcomes))
         self._seen: dict[int, Array] = {}
         self._repeats: list[int] = []
+        is_plain = (is_usable & ~self._is_outside.any(axis=1)).tolist()
+        is_identical = self._identical(ids).tolist()
         for row, point_id in enumerate(ids.tolist()):
-            if point_id < 0:
+            if point_id < 0 and is_plain[row] and row not in rows.removed:
+                self.results.append(self._new(row))
+            elif point_id < 0:
                 self._add(row)
+            elif is_identical[row] and not self._new_notes(row, point_id):
+                self.known += 1
+                self._seen.setdefault(point_id, rows.outcomes[row])
             elif table.lines[row] not in self._bad:
                 self._revisit(row, point_id, is_stated=stated[row] >= 0)
         self._finish()
@@ -113,8 +120,18 @@ class Plan:
         for name, option in rows.removed.get(row, {}).items():
             table.fault(row, name, f"{option!r} is no longer a choice. Add it with `evogo change`.")
         self._check_inside(row, self._is_outside[row])
-        step = Step(table.lines[row], -1, rows.settings[row], rows.outcomes[row], self._notes[row])
-        self.results.append(step)
+        self.results.append(self._new(row))
+
+    def _new(self, row: int) -> Step:
+        settings, outcomes = self._rows.settings[row], self._rows.outcomes[row]
+        return Step(self.table.lines[row], -1, settings, outcomes, self._notes[row])
+
+    def _identical(self, ids: Array) -> Array:
+        """The rows that are just what the run has. In a long table, most need no closer look."""
+        same = ids >= 0
+        same[same] = (self._rows.settings[same] == self.run.archive.rows[ids[same]]).all(axis=1)
+        same[same] = (self._rows.outcomes[same] == self._stored[ids[same]]).all(axis=1)
+        return np.asarray(same)
 
     def _revisit(self, row: int, point_id: int, is_stated: bool) -> None:
         """A row that stands for a point of the run."""

@@ -57,6 +57,8 @@ class Table:
     def number(self, row: int, name: str, remedy: str = "Correct it.") -> numbers.Number | None:
         """A cell that is no number is noted as a fault."""
         cell = self.columns[name][row]
+        if self.decimal_mark and (number := numbers.parse(cell, self.decimal_mark)):
+            return number
         found = {numbers.parse(cell, mark) for mark in self.decimal_mark or ".,"} - {None}
         if len(found) == 1:
             return found.pop()

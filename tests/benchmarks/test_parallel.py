@@ -1,3 +1,6 @@
+import time
+import zlib
+
 import numpy as np
 import pytest
 from measure import report, seconds
@@ -74,3 +77,27 @@ def test_dispatch(way, request, rng):
     taken, values = timed_batch(lambda x: x[0], points, **options)
     np.testing.assert_array_equal(values, points[:, 0])
     report(f"dispatch a point in a batch of 10,000, {way}", f"{taken / 10:.3f} ms", "1 ms")
+
+
+def test_asynchronous_against_batched():
+    """8 workers, and one evaluation in seven takes 12 times as long: 18 s for 1.5 s."""
+    rows = {False: [], True: []}
+    for seed in range(20, 23):
+        problem = eg.problems.get("hartmann6", seed=seed)
+        eg.minimize(problem, problem.bounds, 80, 8, seed + 100)  # compiles, for both
+
+        def uneven(x, problem=problem):
+            time.sleep(1.5 * (12 if zlib.crc32(x.tobytes()) % 7 == 0 else 1))
+            return problem(x)
+
+        for asynchronous, found in rows.items():
+            start = time.perf_counter()
+            result = eg.minimize(
+                uneven, problem.bounds, 80, 8, seed, workers=8, asynchronous=asynchronous
+            )
+            assert result.nfev == 80
+            found.append((time.perf_counter() - start, result.fun))
+    (batched, _), (overlapped, _) = (np.sum(found, axis=0) for found in rows.values())
+    report("the time of an asynchronous run over a batched one", f"{overlapped / batched:.2f}", 0.6)
+    for asynchronous, found in rows.items():
+        report(f"best values, asynchronous={asynchronous}", [round(value, 3) for _, value in found])

@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import os
 import shlex
 import subprocess
 import sys
@@ -10,6 +11,7 @@ import pytest
 from helpers import python
 
 import evogo_keras as eg
+from evogo_keras.runtime import backend
 
 
 @pytest.mark.keras
@@ -18,7 +20,8 @@ def test_the_main_job_prints_its_result_and_no_noise():
     done = subprocess.run([*command, "--budget", "300"], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
     summary, value, _, point = done.stdout.splitlines()
-    assert summary == "The budget is used up. 300 evaluations in 10 batches, 0 failed."
+    assert summary.startswith("The budget is used up. 300 evaluations in 10 batches, 0 failed.")
+    assert f"Trained with {backend.name()} on " in summary
     assert float(value.split()[-1]) < 3
     assert json.loads(point) == pytest.approx(eg.problems.get("ackley", 3).optimum, abs=0.02)
 
@@ -129,3 +132,28 @@ def test_lab_rounds_by_spreadsheet_and_their_report(evogo):
     assert page.count('src="data:image/') == page.count("src=") == 11
     assert "&lt;b&gt;" in page
     assert "<b>" not in page
+
+
+def test_a_name_with_a_space_is_filled_in(evogo):
+    Path("space.toml").write_text('["flow rate"]\nlow = 2\nhigh = 3')
+    out = evogo("run --command 'echo {flow rate}' --space space.toml --budget 10 --json")[1]
+    assert json.loads(out)["fun"] == json.loads(out)["x"]["flow rate"]
+
+
+def test_a_reader_that_leaves_costs_no_evaluation(evogo):
+    Path("chatty.py").write_text("def f(p):\n    print('stirring', flush=True)\n    return 1\n")
+    line = "-m evogo_keras run chatty:f --space space.toml --budget 10 --checkpoint run.evogo"
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run([sys.executable, *line.split()], stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (0, b"")
+    assert eg.EvoGO.load("run.evogo").result().history.y.tolist() == [1] * 10
+
+
+@pytest.mark.keras
+def test_the_doctor_checks_the_gp_and_shows_no_secret(evogo, monkeypatch):
+    monkeypatch.setenv("TF_VAR_password", "hunter2")
+    code, out, _ = evogo("doctor")
+    assert (code, "agrees with GPflow" in out, "hunter2" in out) == (0, True, False)
+    assert f"{backend.name()} on " in out

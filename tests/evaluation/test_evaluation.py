@@ -4,32 +4,14 @@ import subprocess
 import sys
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import psutil
 import pytest
-from helpers import BOUNDS, bowl, environment, python, run, wait_until
+from helpers import BOUNDS, bowl, environment, is_alive, python, run, wait_until
 
 import evogo_keras as eg
-
-
-@pytest.fixture(params=["workers", "threads", "process pool", "dask"])
-def parallel(request):
-    """Arguments of `minimize` for each way to evaluate in parallel."""
-    if request.param == "workers":
-        yield {"workers": 2}
-    elif request.param == "dask":
-        yield {"executor": request.getfixturevalue("dask_client")}
-    elif request.param == "threads":
-        with ThreadPoolExecutor(3) as pool:
-            yield {"executor": pool}
-    else:
-        from concurrent.futures import ProcessPoolExecutor
-        from multiprocessing import get_context
-
-        with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-            yield {"executor": pool}
+from evogo_keras.evaluation.command import split
 
 
 def test_a_closure_gives_the_same_run_in_any_order_of_completion(parallel):
@@ -160,12 +142,6 @@ def test_ctrl_c_keeps_what_has_finished_and_nothing_is_left_running(tmp_path, se
         process.send_signal(sent)
         output = process.stdout.read()
 
-    def is_alive(member):
-        try:
-            return member.status() != psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return False
-
     wait_until(lambda: not any(map(is_alive, family)), 10)
     if sent == signal.SIGINT:
         assert output == f"interrupted {len(list(tmp_path.glob('done*')))}\n"
@@ -179,3 +155,46 @@ def test_progress_is_silent_in_a_pipe_unless_asked_for(capsys, monkeypatch):
     shown = capsys.readouterr().err
     assert f"10/10, best {best:.6g}" in shown
     assert "left]" in shown
+
+
+def test_an_empty_cluster_is_used_as_it_grows():
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    options |= {"protocol": "tcp"}
+    with (
+        LocalCluster(0, processes=False, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        threading.Timer(0.5, cluster.scale, [2]).start()
+        result = eg.minimize(
+            lambda x: time.sleep(0.2) or np.full(len(x), os.getpid()),
+            [(0, 1)],
+            32,
+            32,
+            vectorized=True,
+            executor=client,
+        )
+    assert len(set(result.history.y)) == 2
+
+
+def test_workers_get_the_settings_that_share_a_gpu(monkeypatch):
+    monkeypatch.delenv("XLA_PYTHON_CLIENT_PREALLOCATE")
+    for workers in (2, 1):
+        result = eg.minimize(
+            lambda x: os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] == "false",
+            BOUNDS,
+            2,
+            workers=workers,
+        )
+        assert result.fun == 1
+
+
+def test_a_windows_command_keeps_its_backslashes():
+    text = r""""C:\Program Files\sim.exe" \\server\O'Neil\in.txt {x}#1"""
+    assert split(text, is_windows=True) == [
+        r"C:\Program Files\sim.exe",
+        r"\\server\O'Neil\in.txt",
+        "{x}#1",
+    ]
+    assert split(r"a\ b 'c d' #e", is_windows=False) == ["a b", "c d", "#e"]

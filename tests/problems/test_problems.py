@@ -151,3 +151,10 @@ def test_a_short_run_beats_random_search_on_a_real_simulator():
 def test_bad_requests(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+def test_max_steps_may_pass_gymnasiums_own_limit():
+    from evogo_keras.problems.policy_search import PolicySearch
+
+    problems = [PolicySearch("MountainCar-v0", (), max_steps=steps) for steps in (None, 350)]
+    assert [problem.reward(np.full(problem.dim, 0.5)) for problem in problems] == [-200, -350]

@@ -1,12 +1,14 @@
 import sqlite3
 import subprocess
 import sys
+from pathlib import PureWindowsPath
 
 import numpy as np
 import pytest
 from helpers import BATCH, BOUNDS, bowl, environment, python, run, stepped, wait_until
 
 import evogo_keras as eg
+from evogo_keras.run.checkpoint import sqlite_address
 
 
 @pytest.fixture
@@ -189,3 +191,9 @@ def test_a_choice_that_a_file_cannot_hold_is_refused_before_any_evaluation(path)
     with pytest.raises(ValueError, match="Use names"):
         eg.minimize(pytest.fail, {"f": eg.Choice([min, max])}, checkpoint=path)
     assert not path.exists()
+
+
+def test_a_windows_network_path_puts_no_host_in_the_address():
+    address = sqlite_address(PureWindowsPath(r"\\server\lab\run #1.evogo"))
+    assert address == "file:////server/lab/run%20%231.evogo?mode=rw"
+    assert sqlite_address(PureWindowsPath(r"C:\run.evogo")) == "file:///C:/run.evogo?mode=rw"

@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 import evogo_keras as eg
@@ -62,3 +63,10 @@ def reference_data(name):
     if not (folder / name).exists():
         pytest.skip(f"{name} is absent; set EVOGO_REFERENCE_DATA to its folder")
     return folder / name
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False

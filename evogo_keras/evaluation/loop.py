@@ -1,0 +1,205 @@
+"""Ask, evaluate, tell, until a reason to stop: one batch after another."""
+
+import collections
+import contextlib
+import math
+import signal
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from evogo_keras.errors import (
+    CheckpointError,
+    EvaluationError,
+    EvoGOWarning,
+    SpaceExhausted,
+    Terminated,
+)
+from evogo_keras.evaluation import stopping
+from evogo_keras.evaluation.evaluator import Evaluator
+from evogo_keras.evaluation.objective import Outcome
+from evogo_keras.optimizer import EvoGO
+from evogo_keras.runtime import devices
+from evogo_keras.space import Array
+
+if TYPE_CHECKING:
+    from evogo_keras.run.result import Result
+
+_LEAST_NAN_ONLY = 20  # so many points without a finite value end a run, even if none raised
+_MOST_STOPS = 2  # of one point's evaluation, while the run goes on; a third is a failure
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The arguments of `minimize` that say how long a run goes on."""
+
+    budget: int
+    target: float | None
+    time_limit: float | None
+    callback: Callable[["Result"], Any] | None
+    retry_failed: bool
+
+
+class Loop:
+    def __init__(
+        self, optimizer: EvoGO, evaluator: Evaluator, terms: Terms, progress: bool | None
+    ) -> None:
+        from evogo_keras.evaluation.progress import Progress
+
+        self.optimizer, self.evaluator, self.run, self.terms = (
+            optimizer,
+            evaluator,
+            optimizer.run,
+            terms,
+        )
+        seconds = math.inf if terms.time_limit is None else terms.time_limit
+        self._deadline = time.monotonic() + seconds
+        evaluator.start_nothing_after(time.time() + seconds)
+        self._first_failure: Outcome | None = None
+        self._has_warned = False
+        self._failed_at: dict[int, float] = {}
+        self._retried: set[int] = set()
+        self._stops: collections.Counter[int] = collections.Counter()
+        self._calm_at = 0.0  # when a signal that has ended an evaluation would have come here too
+        self.progress = Progress(terms.budget, self.run, progress)
+
+    def finish(self) -> "Result":
+        with stopping.signals_raised():
+            try:
+                with contextlib.closing(self.progress):
+                    self._reopen_failures()
+                    return self._result(self._until_stopped())
+            except KeyboardInterrupt as request:
+                return self._stopped(request)
+            except CheckpointError as error:
+                self.evaluator.abort()
+                error.result = self._result("interrupted")
+                raise
+
+    def _until_stopped(self) -> str:
+        archive = self.run.archive
+        while True:
+            if self._left() <= 0:
+                self._reopen_failures()
+            is_between_batches = len(archive.pending_ids()) == 0
+            if is_between_batches and self._has_reached_target():
+                return "target"
+            if self._left() <= 0:
+                return "budget"
+            time.sleep(max(self._calm_at - time.monotonic(), 0))
+            if self._is_late():
+                return "time_limit"
+            if is_between_batches:
+                with contextlib.suppress(SpaceExhausted):
+                    self.optimizer.ask(min(self.run.population_size, self._left()))
+                self._reopen_failures()
+            if not len(ids := archive.pending_ids()[: self._left()]):
+                return "exhausted"
+            self._evaluate(ids)
+            if archive.entries["pending"][ids].any() and not self._is_late():
+                continue  # some were stopped
+            self._review_failures()
+            if self._callback_stops():
+                return "callback"
+
+    def _evaluate(self, ids: Array) -> None:
+        points = self.run.space.to_points(self.run.archive.rows[ids])
+        self.evaluator.evaluate(
+            points, lambda part, found: self._record(ids[part], found), self._is_late
+        )
+        self.progress.refresh()
+
+    def _record(self, ids: Array, outcome: Outcome) -> None:
+        """An evaluation that was asked to stop has not failed, and stays pending."""
+        if outcome.was_stopped and self._stops[ids[0]] < _MOST_STOPS:
+            self._stops.update(ids.tolist())
+            self._calm_at = time.monotonic() + stopping.GRACE_SECONDS
+            return
+        reasons = [outcome.reason] * len(ids)
+        self.run.archive.finish(ids, np.array(outcome.values), reasons, outcome.measured)
+        self.optimizer.sync()
+        self.progress.advance(len(ids))
+        if outcome.reason:
+            self._first_failure = self._first_failure or outcome
+            self._failed_at |= dict.fromkeys(ids.tolist(), time.monotonic())
+
+    def _stopped(self, request: KeyboardInterrupt) -> "Result":
+        number, now = getattr(request, "number", signal.SIGINT), time.monotonic()
+        try:
+            self.optimizer.sync()
+            if number != signal.SIGINT:  # a solver that got it first may have exited with any code
+                recent = (
+                    i for i, at in self._failed_at.items() if now - at < stopping.GRACE_SECONDS
+                )
+                self.optimizer.retry(np.intersect1d(list(recent), self._failures()).astype(int))
+        finally:
+            self.evaluator.abort(getattr(request, "processes", ()))
+        if number != signal.SIGINT:
+            raise Terminated(stopping.SHELL_OFFSET + number, self._result("interrupted")) from None
+        warnings.warn("Interrupted: returning the best so far.", EvoGOWarning, stacklevel=4)
+        return self._result("interrupted")
+
+    def _reopen_failures(self) -> None:
+        """With `retry_failed`, each gets one more try."""
+        if self.terms.retry_failed:
+            ids = np.setdiff1d(self._failures(), list(self._retried)).astype(int)
+            self._retried.update(ids.tolist())
+            self.optimizer.retry(ids)
+            self.progress.advance(-len(ids))
+
+    def _failures(self) -> Array:
+        ids = self.run.archive.finished_ids()
+        return np.asarray(ids[self.run.standing(ids).failed])
+
+    def _has_value(self) -> bool:
+        archive = self.run.archive
+        has_first = np.isfinite(archive.entries["value"][archive.finished_ids()]).any()
+        return bool(has_first) or len(self._failures()) < len(archive.arrivals)
+
+    def _review_failures(self) -> None:
+        failure, count = self._first_failure, len(self.run.archive.arrivals)
+        if not self._has_value() and not self._is_late() and (failure or count >= _LEAST_NAN_ONLY):
+            cause = (failure.traceback or failure.reason) if failure else "No value was finite."
+            raise EvaluationError(
+                f"All {count} evaluations so far have failed. Correct the objective, or narrow "
+                "the bounds to where it works. With retry_failed=True or --retry-failed, a "
+                f"checkpoint's failures are tried again.\n\n{cause}"
+            )
+        if failure and not self._has_warned:
+            self._has_warned = True
+            warnings.warn(
+                f"An evaluation failed, and the run goes on; result.history.reasons has every "
+                f"failure. {failure.reason}",
+                EvoGOWarning,
+                stacklevel=5,
+            )
+
+    def _left(self) -> int:
+        return self.terms.budget - self.run.spent
+
+    def _is_late(self) -> bool:
+        return time.monotonic() >= self._deadline
+
+    def _has_reached_target(self) -> bool:
+        if self.terms.target is None:
+            return False
+        standing = self.run.standing(self.run.archive.finished_ids())
+        return bool(np.any(standing.costs[standing.front] <= self.run.sign * self.terms.target))
+
+    def _callback_stops(self) -> bool:
+        try:
+            answer = self.terms.callback(self._result("running")) if self.terms.callback else False
+        except StopIteration:
+            return True
+        return isinstance(answer, bool | np.bool_) and bool(answer)
+
+    def _result(self, status: str) -> "Result":
+        from evogo_keras.run.result import result_of
+
+        result = result_of(self.run, status)
+        result["device"] = devices.in_use() if self.run.traces else None
+        return result

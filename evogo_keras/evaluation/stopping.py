@@ -1,0 +1,104 @@
+"""Requests to stop: the signals that make one, and ending the processes that were started."""
+
+import contextlib
+import signal
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+#: Ctrl-C, a scheduler or `kill`, a closed terminal, and Ctrl-Break on Windows.
+SIGNALS = [
+    getattr(signal, name)
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+    if hasattr(signal, name)
+]
+#: How long a signal may take to reach every process of a job, and a solver to clean up.
+GRACE_SECONDS = 2.0
+SHELL_OFFSET = 128  # a shell reports death by signal n as the exit code 128 + n
+_WINDOWS_CTRL_C = 0xC000013A
+_POLL_SECONDS = 0.02
+
+
+class StopRequest(KeyboardInterrupt):
+    """A signal, and the descendants at that moment: unwinding may orphan some of them."""
+
+    def __init__(self, number: int) -> None:
+        super().__init__()
+        self.number, self.processes = number, descendants()
+
+
+@contextlib.contextmanager
+def signals_raised() -> Iterator[None]:
+    """Each of the signals raises a `StopRequest`, unless the program has its own plans for it."""
+    requests: list[int] = []
+
+    def handle(number: int, _: Any) -> None:
+        requests.append(number)
+        if number == signal.SIGINT or len(requests) == 1:  # a job may get its signal twice
+            raise StopRequest(number)
+
+    is_main = threading.current_thread() is threading.main_thread()
+    defaults = (signal.SIG_DFL, signal.default_int_handler)
+    taken = [number for number in SIGNALS if is_main and signal.getsignal(number) in defaults]
+    previous = {number: signal.signal(number, handle) for number in taken}
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+def was_stopped(exit_code: int) -> bool:
+    """Whether a process ended because it was asked to."""
+    return exit_code == _WINDOWS_CTRL_C or any(exit_code in (-n, SHELL_OFFSET + n) for n in SIGNALS)
+
+
+def descendants(pid: int | None = None) -> list[Any]:
+    import psutil
+
+    try:
+        return list(psutil.Process(pid).children(recursive=True))
+    except psutil.Error:
+        return []
+
+
+def marked(processes: Iterable[Any], text: str) -> list[Any]:
+    """Those with the text in their command line."""
+    import psutil
+
+    found = []
+    for process in processes:
+        with contextlib.suppress(psutil.Error):
+            found += [process] * any(text in part for part in process.cmdline())
+    return found
+
+
+def end_marked(text: str) -> None:
+    """End the descendants that are `marked`, and their own."""
+    workers = marked(descendants(), text)
+    end([*(member for w in workers for member in descendants(w.pid)), *workers], GRACE_SECONDS)
+
+
+def end(processes: Iterable[Any], grace: float = 0.0) -> None:
+    """Ask them to end, so that they can hand licences back, and after `grace` seconds kill them."""
+    import psutil
+
+    def living(candidates: list[Any]) -> list[Any]:
+        found = []
+        for process in candidates:
+            with contextlib.suppress(psutil.Error):
+                found += [process] * (process.status() != psutil.STATUS_ZOMBIE)
+        return found
+
+    def send(method: str, candidates: list[Any]) -> None:
+        for process in candidates:
+            with contextlib.suppress(psutil.Error):
+                getattr(process, method)()
+
+    left, deadline = list(processes), time.monotonic() + grace
+    send("terminate" if grace else "kill", left)
+    # Not `wait_procs`, which would take the exit codes from those who wait for them.
+    while (left := living(left)) and time.monotonic() < deadline:
+        time.sleep(_POLL_SECONDS)
+    send("kill", left)

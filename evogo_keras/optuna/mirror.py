@@ -1,0 +1,128 @@
+"""An `EvoGO` that is kept in step with a study's trials, whoever has run them."""
+
+import collections
+import contextlib
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from optuna import Study
+from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
+from optuna.trial import FrozenTrial, TrialState
+
+from evogo_keras.config import Config
+from evogo_keras.errors import SpaceExhausted
+from evogo_keras.optimizer import EvoGO
+from evogo_keras.run.archive import Origin
+from evogo_keras.space import Array
+from evogo_keras.space.measurements import Measurement
+from evogo_keras.space.points import is_outside, is_same, tidied
+from evogo_keras.space.variables import Choice, Integer, Real, Variable
+
+CONSTRAINTS = "constraints"  # the system attribute
+
+
+class Problem(NamedTuple):
+    study_name: str
+    space: dict[str, BaseDistribution]
+    directions: list[str]
+    constraints: list[str]
+
+    @classmethod
+    def of(
+        cls, study: Study, trials: Sequence[FrozenTrial], space: dict[str, BaseDistribution]
+    ) -> "Problem":
+        completed = (trial for trial in trials if trial.state == TrialState.COMPLETE)
+        names = sorted({name for trial in completed for name in _constraints(trial)})
+        return cls(study.study_name, dict(space), [d.name.lower() for d in study.directions], names)
+
+
+class Mirror:
+    """Variables and outcomes are numbered, so that no name of the user's can clash."""
+
+    def __init__(self, problem: Problem, batch_size: int, seed: int | None, config: Config) -> None:
+        self.problem, self._batch_size = problem, batch_size
+        self._optimizer = EvoGO(
+            {f"x{index}": _variable(kind) for index, kind in enumerate(problem.space.values())},
+            max(batch_size, 2),
+            seed,
+            config,
+            objectives={f"f{index}": goal for index, goal in enumerate(problem.directions)},
+            outcome_constraints=[f"g{index} <= 0" for index in range(len(problem.constraints))],
+        )
+        self._unused: collections.deque[int] = collections.deque()  # ids
+        self._running: dict[int, int] = {}  # trial numbers to ids
+        self._told: set[int] = set()
+
+    def catch_up(self, trials: Sequence[FrozenTrial]) -> None:
+        run, rows, ids, dropped = self._optimizer.run, [], [], []
+        outcomes: list[Measurement] = []
+        for trial in (trial for trial in trials if trial.number not in self._told):
+            row, point_id = self._row(trial), self._running.get(trial.number, -1)
+            if not trial.state.is_finished():
+                if row is not None and point_id < 0:  # enqueued, or another process's
+                    made = run.propose(row[None], np.array([Origin.TOLD]), np.array([np.nan]))
+                    self._running[trial.number] = int(made[0])
+                continue
+            self._told.add(trial.number)
+            self._running.pop(trial.number, None)
+            if point_id >= 0 and (
+                row is None or not is_same(run.archive.rows[point_id], row).all()
+            ):
+                dropped.append(point_id)  # it ran with other parameters
+                point_id = -1
+            if row is not None:
+                rows.append(row)
+                outcomes.append(dict(zip(run.goals.names, self._outcomes(trial), strict=True)))
+                ids.append(point_id)
+        if rows:
+            values = np.array([found["f0"] for found in outcomes])
+            run.tell(np.array(rows), values, measured=outcomes, ids=np.array(ids))
+        self._optimizer.withdraw(ids=dropped)
+
+    def next_params(self, number: int, startup: int) -> dict[str, Any]:
+        """For the trial of this number; empty if the space is used up."""
+        archive = self._optimizer.run.archive
+        if not self._unused:
+            first = len(archive)
+            with contextlib.suppress(SpaceExhausted):
+                self._optimizer.ask(max(self._batch_size, startup - first))
+            self._unused.extend(range(first, len(archive)))
+        if not self._unused:
+            return {}
+        self._running[number] = point_id = self._unused.popleft()
+        pairs = zip(self.problem.space.items(), archive.rows[point_id].tolist(), strict=True)
+        return {name: kind.to_external_repr(value) for (name, kind), value in pairs}
+
+    def _row(self, trial: FrozenTrial) -> Array | None:
+        """None unless the trial has every parameter, within its range."""
+        space = self._optimizer.run.space
+        try:
+            pairs = self.problem.space.items()
+            row = [kind.to_internal_repr(trial.params[name]) for name, kind in pairs]
+        except (KeyError, ValueError):
+            return None
+        rows = tidied(space, np.array([row], float))
+        return None if is_outside(space, rows).any() else rows[0]
+
+    def _outcomes(self, trial: FrozenTrial) -> list[float]:
+        names = self.problem.constraints
+        if trial.state != TrialState.COMPLETE:
+            return [math.nan] * (len(self.problem.directions) + len(names))
+        found = _constraints(trial)
+        return [*trial.values, *(found.get(name, math.nan) for name in names)]
+
+
+def _variable(kind: Any) -> Variable:
+    if isinstance(kind, CategoricalDistribution):
+        return Choice(range(len(kind.choices)))
+    number = Integer if isinstance(kind, IntDistribution) else Real
+    return number(kind.low, kind.high, kind.log, kind.step)
+
+
+def _constraints(trial: FrozenTrial) -> dict[str, float]:
+    if hasattr(trial, "constraints"):  # since Optuna 5
+        return dict(trial.constraints)
+    listed = trial.system_attrs.get(CONSTRAINTS) or ()
+    return {str(index): value for index, value in enumerate(listed)}

@@ -1,0 +1,91 @@
+import pickle
+
+import numpy as np
+import optuna
+import pytest
+
+from evogo_keras.optuna import EvoGOSampler
+
+optuna.logging.set_verbosity(optuna.logging.ERROR)
+
+
+def bowl(trial):
+    return (trial.suggest_float("x", -5, 5) - 3) ** 2 + (trial.suggest_float("y", -5, 5) + 2) ** 2
+
+
+def study_of(seed=0, storage=None, directions=("minimize",), **options):
+    sampler = EvoGOSampler(seed=seed, **{"batch_size": 5} | options)
+    names = {"study_name": "test", "load_if_exists": True}
+    return optuna.create_study(storage=storage, sampler=sampler, directions=directions, **names)
+
+
+def test_it_optimizes_and_a_seed_or_a_pickle_repeats_it():
+    first, second = study_of(), study_of()
+    first.optimize(bowl, 25)
+    second.optimize(bowl, 12)
+    second.sampler = pickle.loads(pickle.dumps(second.sampler))
+    second.optimize(bowl, 13)
+    assert first.best_value < 1e-3
+    assert [t.params for t in first.trials] == [t.params for t in second.trials]
+
+
+def test_every_kind_of_parameter_and_a_conditional_one():
+    def objective(trial):
+        rate = trial.suggest_float("rate", 1e-6, 1, log=True)
+        width = trial.suggest_int("width", 8, 64, step=8)
+        kind = trial.suggest_categorical("kind", [None, "deep", 0.5])
+        if kind == "deep":
+            trial.suggest_float("dropout", 0, 0.5, step=0.1)
+        return -((np.log10(rate) + 4) ** 2) - ((width - 40) / 16) ** 2 + (kind == "deep")
+
+    study = study_of(directions=["maximize"])
+    study.optimize(objective, 30)
+    assert study.best_value > 0.95
+    assert len({t.params["dropout"] for t in study.trials if "dropout" in t.params}) > 2
+
+
+def test_failed_pruned_enqueued_and_parallel_trials():
+    def objective(trial):
+        value = bowl(trial)
+        if trial.params["x"] < -3:
+            raise RuntimeError("diverged")
+        if trial.params["y"] > 3:
+            raise optuna.TrialPruned
+        return value
+
+    study = study_of()
+    study.optimize(objective, 10, n_jobs=3, catch=RuntimeError)
+    study.enqueue_trial({"x": 1.0})
+    study.optimize(objective, 20, n_jobs=3, catch=RuntimeError)
+    assert {t.state.name for t in study.trials} == {"COMPLETE", "FAIL", "PRUNED"}
+    assert (study.trials[10].params["x"], study.best_value < 0.1) == (1, True)
+    assert len({tuple(t.params.values()) for t in study.trials}) == 30
+
+
+def test_a_resumed_study_learns_from_its_storage(tmp_path):
+    storage = f"sqlite:///{tmp_path}/study.db"
+    earlier = study_of(storage=storage)
+    earlier.sampler = optuna.samplers.RandomSampler(0)
+    earlier.optimize(bowl, 15)
+    before, resumed = earlier.best_value, study_of(storage=storage)
+    resumed.optimize(bowl, 5)
+    assert resumed.best_value < before / 20
+
+
+@pytest.mark.parametrize("by_function", [True, False])
+def test_constraints_and_two_objectives(by_function):
+    if not (by_function or hasattr(optuna.Trial, "set_constraint")):
+        pytest.skip("set_constraint came with Optuna 5")
+
+    def objective(trial):
+        x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 0, 1)
+        if not by_function:
+            trial.set_constraint("sum", x + y - 1)
+        return x, y
+
+    function = (lambda trial: [sum(trial.params.values()) - 1]) if by_function else None
+    study = study_of(directions=["maximize"] * 2, constraints_func=function)
+    study.optimize(objective, 25)
+    sums = [sum(trial.values) for trial in study.best_trials]
+    assert max(sums) <= 1
+    assert sum(total > 0.97 for total in sums) >= 8
