@@ -24,6 +24,7 @@ parts:
       - file: how-to/spreadsheet
       - file: how-to/simulator
       - file: how-to/parallel
+      - file: how-to/optuna
       - file: how-to/policy
       - file: how-to/resuming
   - caption: Experiments

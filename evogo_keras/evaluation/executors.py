@@ -53,16 +53,20 @@ class Cluster(Executor):
     """A Dask `Client`, whose workers come and go."""
 
     def __init__(self, client: Any) -> None:
-        self._client, self._width, self._counted_at = client, 0, -_COUNTING_SECONDS
-        self._may_grow = getattr(client.cluster, "_adaptive", None) is not None
+        self._client, self._counted_at = client, time.monotonic()
+        self._width = sum(client.nthreads().values())
+        self._may_grow = self._width == 0 or getattr(client.cluster, "_adaptive", None) is not None
         self._remote: dict[Future[Any], Any] = {}
 
     @property
     def width(self) -> int:
         if time.monotonic() - self._counted_at >= _COUNTING_SECONDS:
-            self._width, self._counted_at = sum(self._client.nthreads().values()), time.monotonic()
-            self._may_grow |= self._width == 0
-        return max(self._width, 1)
+            before, self._width = self._width, sum(self._client.nthreads().values())
+            self._may_grow, self._counted_at = (
+                self._may_grow or self._width != before,
+                time.monotonic(),
+            )
+        return max(int(self._width), 1)
 
     @property
     def parts(self) -> int:

@@ -83,7 +83,7 @@ def test_asynchronous_against_batched():
     """8 workers, and one evaluation in seven takes 12 times as long: 18 s for 1.5 s."""
     rows = {False: [], True: []}
     for seed in range(20, 23):
-        problem = eg.problems.get("hartmann6", seed=seed)
+        problem = eg.problems.get("levy", 5, seed)
         eg.minimize(problem, problem.bounds, 80, 8, seed + 100)  # compiles, for both
 
         def uneven(x, problem=problem):

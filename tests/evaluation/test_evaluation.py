@@ -160,13 +160,13 @@ def test_progress_is_silent_in_a_pipe_unless_asked_for(capsys, monkeypatch):
 def test_an_empty_cluster_is_used_as_it_grows():
     from distributed import Client, LocalCluster
 
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     options |= {"protocol": "tcp"}
     with (
-        LocalCluster(0, processes=False, threads_per_worker=1, **options) as cluster,
+        LocalCluster(n_workers=0, processes=False, threads_per_worker=1, **options) as cluster,
         Client(cluster) as client,
     ):
-        threading.Timer(0.5, cluster.scale, [2]).start()
+        threading.Timer(1, cluster.scale, [2]).start()
         result = eg.minimize(
             lambda x: time.sleep(0.2) or np.full(len(x), os.getpid()),
             [(0, 1)],

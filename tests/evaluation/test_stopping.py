@@ -34,7 +34,7 @@ import multiprocessing, subprocess, sys, concurrent.futures as futures, evogo_ke
 from distributed import Client
 def solve(x):
     return float(subprocess.check_output([sys.executable, "solver.py", str(x[0])]))
-local = {"host": "127.0.0.1", "dashboard_address": None}
+local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 make = {
     "threads": lambda: futures.ThreadPoolExecutor(2),
     "processes": lambda: futures.ProcessPoolExecutor(2, multiprocessing.get_context("spawn")),

@@ -54,12 +54,14 @@ def test_failed_pruned_enqueued_and_parallel_trials():
         return value
 
     study = study_of()
-    study.optimize(objective, 10, n_jobs=3, catch=RuntimeError)
+    study.enqueue_trial({"x": 0.0, "y": 4.0})
+    study.optimize(objective, 10, catch=RuntimeError)
     study.enqueue_trial({"x": 1.0})
-    study.optimize(objective, 20, n_jobs=3, catch=RuntimeError)
+    study.optimize(objective, 20, catch=RuntimeError)
     assert {t.state.name for t in study.trials} == {"COMPLETE", "FAIL", "PRUNED"}
     assert (study.trials[10].params["x"], study.best_value < 0.1) == (1, True)
-    assert len({tuple(t.params.values()) for t in study.trials}) == 30
+    study.optimize(objective, 10, n_jobs=3, catch=RuntimeError)
+    assert len({tuple(t.params.values()) for t in study.trials}) == 40
 
 
 def test_a_resumed_study_learns_from_its_storage(tmp_path):
