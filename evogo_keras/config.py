@@ -52,6 +52,8 @@ class Config:
             the published 200 epochs: 18 N steps for a population of N.
         learning_rate: Adam's rate at the first step. In the paper preset, None is the published
             0.015 / N, whatever `train_steps` is.
+        spread: Begin around `x0`, and not all over the box: the first batch's standard deviation,
+            as a share of each range. The search may then go anywhere.
     """
 
     preset: ClassVar[str]
@@ -68,6 +70,7 @@ class Config:
     std_weight: float = _number(10.0)
     train_steps: int | None = _count(None, 0)
     learning_rate: float | None = _number(None, 0)
+    spread: float | None = field(default=None, kw_only=True, metadata={"range": (1e-9, 1)})
 
     def __post_init__(self) -> None:
         for setting in fields(self):

@@ -78,6 +78,8 @@ class EvoGO:
             Goals.of(bool(maximize), objectives, outcome_constraints, reference),
             space.to_rows([] if x0 is None else x0),
         )
+        if config.spread and x0 is None:
+            raise ValueError("spread is a distance from a start. Give that as x0.")
         check_run(self.run)
         self._checkpoint: saved.Checkpoint | None = None
         if checkpoint is not None:

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import BATCH, BOUNDS, bowl, run, stepped
+from helpers import BATCH, BOUNDS, OPTIMUM, POPULATION, bowl, run, stepped
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -94,3 +94,22 @@ def test_any_sequence_loses_nothing_and_reloading_changes_nothing(tmp_path_facto
     assert sorted(map(tuple, reloaded.result().history.x)) == sorted(told)
     assert set(map(tuple, reloaded.pending())) == set(asked) - set(told)
     pd.testing.assert_frame_equal(*(o.result().history.to_dataframe() for o in (kept, reloaded)))
+
+
+def test_with_a_spread_the_first_batch_lies_around_the_start():
+    space = {"a": (0, 100), "b": (0, 1), "c": eg.Choice(list("xyz"))}
+    batch = eg.EvoGO(space, 2000, x0={"a": 30, "b": 0, "c": "y"}, spread=0.05).ask()
+    a, b, c = (np.array([point[name] for point in batch]) for name in space)
+    assert (a.mean(), a.std()) == pytest.approx((30, 5), abs=0.3)
+    assert ((b == 0).sum(), b.max() < 0.25) == (1, True)
+    assert 0.9 < (c == "y").mean() < 1
+    with pytest.raises(ValueError, match="Give that as x0"):
+        eg.EvoGO(space, spread=0.05)
+
+
+def test_a_spread_finds_a_narrow_well_that_the_whole_box_hides():
+    def well(x):
+        return min(bowl(x), 2.0)
+
+    near = run(well, batches=5, x0=OPTIMUM + 0.3, spread=0.02, **POPULATION)
+    assert near.fun < 1e-3 < run(well, batches=5, x0=OPTIMUM + 0.3, **POPULATION).fun

@@ -17,7 +17,7 @@ from evogo_keras.search.prepare import beliefs as preparation
 from evogo_keras.search.prepare.beliefs import Beliefs
 from evogo_keras.search.values import Batch, Moves, Rng
 from evogo_keras.space import Array
-from evogo_keras.space.design import uniform_rows
+from evogo_keras.space.design import rows_around, uniform_rows
 
 if TYPE_CHECKING:
     from evogo_keras.search.train.pool_trainer import PoolTrainer
@@ -83,7 +83,11 @@ class Pool:
         if space.size <= share.WHOLE_GRID:
             return space.all_rows(), None
         near = self.near(beliefs, beliefs.elites, _NEIGHBOURS, rng)
-        wide = np.vstack([uniform_rows(region, _UNIFORM, rng), near])
+        if config.spread:
+            far = rows_around(region, beliefs.elites, config.spread, _UNIFORM, rng)
+        else:
+            far = uniform_rows(region, _UNIFORM, rng)
+        wide = np.vstack([far, near])
         rows = worth.promising(beliefs, self._unknown(wide), _SHORTLIST, rng)
         if config.pool == "neighbours" or not len(space.numeric):
             return rows, None

@@ -23,7 +23,7 @@ from evogo_keras.search.prepare.penalties import with_penalties
 from evogo_keras.search.preset import LEAST_POPULATION, Preset
 from evogo_keras.search.values import Batch, Moves, Rng, Trained
 from evogo_keras.space import Array
-from evogo_keras.space.design import first_rows
+from evogo_keras.space.design import first_rows, rows_around
 
 #: A trace is for plots, and is saved with the run, so it keeps only this much of γ's moves.
 _TRACED_POINTS, _TRACED_NUMBERS = 100, 20_000
@@ -153,10 +153,14 @@ class Proposer(Generic[State]):
         return Batch(rows, origins, predicted, moves[0])
 
     def _design(self, count: int, taken: Array, rng: Rng) -> Batch:
-        """Points spread over the region."""
+        """Points spread over the region, or with a `spread` around x0."""
+        run, spread = self.run, self.run.config.spread
 
         def design(count: int, widening: float) -> tuple[Array, Array]:
-            rows = first_rows(self.run.region, count, rng)
+            if spread and len(run.x0):
+                rows = rows_around(run.region, run.x0, widening * spread, count, rng)
+            else:
+                rows = first_rows(run.region, count, rng)
             return rows, np.full(len(rows), Origin.DESIGN)
 
         return Batch.of(new_rows(design, count, self.run, taken, rng)[0], Origin.DESIGN)

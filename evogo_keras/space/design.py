@@ -32,6 +32,23 @@ def first_rows(region: Region, count: int, rng: np.random.Generator) -> Array:
     return rows[taken]
 
 
+def rows_around(
+    region: Region, starts: Array, spread: float, count: int, rng: np.random.Generator
+) -> Array:
+    """Up to `count` allowed rows, normal about each start in turn. A choice changes as rarely."""
+    space, rows = region.space, starts[np.arange(count) % len(starts)]
+    cube, numbers = space.encode(rows), len(space.numeric)
+    moved = cube[:, :numbers] + spread * rng.standard_normal((count, numbers))
+    # Mirrored, or half of the rows around a start on a face would lie on it.
+    cube[:, :numbers] = 1 - np.abs(1 - np.abs(moved) % 2)
+    rows = space.decode(cube)
+    for column in space.options:
+        changing = np.flatnonzero(rng.random(count) < spread)
+        rows[changing, column] = rng.integers(space.high[column] + 1, size=len(changing))
+    rows = region.repaired(rows, rng)
+    return np.asarray(rows[region.allows(rows)])
+
+
 def uniform_rows(region: Region, count: int, rng: np.random.Generator) -> Array:
     """Up to `count` allowed rows, about uniform however small the region is."""
     space = region.space
