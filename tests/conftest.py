@@ -19,9 +19,9 @@ def rng():
     return np.random.default_rng(0)
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def dask_client():
-    """A real cluster of two worker processes, on the loopback address."""
+    """A real cluster of two worker processes, on the loopback address. Even idle, it costs time."""
     from distributed import Client, LocalCluster
 
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}

@@ -9,7 +9,7 @@ from evogo_keras.run import Run, amendments
 from evogo_keras.run.archive import Aside
 from evogo_keras.space import Array
 from evogo_keras.space.measurements import Measurement
-from evogo_keras.space.points import is_outside, is_same
+from evogo_keras.space.points import is_outside
 from evogo_keras.tables import identity
 from evogo_keras.tables.findings import rows_named
 from evogo_keras.tables.reading import Table
@@ -95,6 +95,9 @@ class Plan:
         now = [step for step, late in zip(self.results, is_late, strict=True) if not late]
         late = [step for step, late in zip(self.results, is_late, strict=True) if late]
         ids, rows, values, measured = self._arrays(now)
+        typed = np.flatnonzero(ids >= 0)
+        typed = typed[(self.run.archive.rows[ids[typed]] != rows[typed]).any(axis=1)]
+        self.run.archive.move(ids[typed], rows[typed])  # `tell` would take a float32 for no change
         self.run.tell(rows, values, measured=measured, ids=ids)
         ids, rows, values, measured = self._arrays(late + self.corrections + self.completions)
         amendments.correct(self.run, ids, values, measured, rows)
@@ -144,7 +147,7 @@ class Plan:
             return
         is_moved = identity.differences(self.run, self._rows, row, asked)
         if is_waiting:
-            is_typed = ~is_same(asked, typed) & ~np.isnan(typed)
+            is_typed = np.abs(asked - typed) > _SPREADSHEET_PRECISION * np.abs(asked)
         else:
             is_typed = is_moved | (np.abs(asked - typed) > _SAVED_AS_SHOWN * np.abs(asked))
             is_typed &= self.correcting and is_stated

@@ -149,8 +149,11 @@ def test_a_second_writer_is_refused_and_a_reader_is_not(path):
     with eg.EvoGO(BOUNDS, BATCH, checkpoint=path) as first:
         first.tell(first.ask()[:2], [1, 2])
         for write in (lambda: run(checkpoint=path), lambda: eg.EvoGO(BOUNDS).save(path)):
-            with pytest.raises(eg.CheckpointError, match="Another run is writing"):
+            with pytest.raises(eg.CheckpointError, match="This process is writing"):
                 write()
+        code = "import sys, evogo_keras as eg; eg.EvoGO([(0, 1)]).save(sys.argv[1])"
+        other = subprocess.run([sys.executable, "-c", code, path], capture_output=True, text=True)
+        assert "Another run is writing" in other.stderr
         assert eg.EvoGO.load(path).result().nfev == 2
 
 

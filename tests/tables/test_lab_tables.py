@@ -110,7 +110,7 @@ def test_every_bad_cell_is_named_at_once_and_can_be_skipped(optimizer, tell):
 
 
 def test_what_was_typed_is_stored(optimizer, tell):
-    optimizer.run.propose(np.array([[40.26, 0.3, 1], [50.0, 1.3, 1]]), np.zeros(2), np.nan)
+    optimizer.run.propose(np.array([[40.26, 0.3, 1], [50.000001, 1.0, 1]]), np.zeros(2), np.nan)
     for row in ("0,40,0,CO,61", ",40,0,CO,61"):
         with pytest.raises(TableError, match=r"0.0 is outside 0.001 to 5.*evogo change"):
             tell(f"id,{HEADER}{row}\n")
