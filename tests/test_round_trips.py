@@ -80,3 +80,9 @@ def test_a_cell_that_runs_twice_is_told_to_close_the_first(tmp_path):
         eg.EvoGO(BOUNDS, checkpoint=tmp_path / "run.evogo")
     first.close()
     eg.EvoGO(BOUNDS, checkpoint=tmp_path / "run.evogo").close()
+
+
+def test_a_start_that_was_told_rounded_is_not_asked_for_again():
+    optimizer = eg.EvoGO([(0, 1)], 2, x0=[np.pi / 4])
+    optimizer.tell(optimizer.ask().round(3), [1, 2])
+    assert np.pi / 4 not in optimizer.ask()

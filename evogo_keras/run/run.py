@@ -123,6 +123,16 @@ class Run:
         waiting = waiting[[self.is_placed(point_id) for point_id in waiting.tolist()]]
         return np.append(waiting, -1)[matched(self.space, self.archive.rows[waiting], rows)]
 
+    def untried_starts(self) -> Array:
+        """The rows of x0 that have not been asked for. One may have been told rounded since."""
+        starts, archive = self.x0[self.archive.is_new(self.x0)], self.archive
+        if not len(starts):
+            return starts
+        found = matched(
+            self.space, starts, archive.rows[archive.entries["origin"] == Origin.DESIGN]
+        )
+        return np.delete(starts, found[found >= 0], axis=0)
+
     def is_placed(self, point_id: int) -> bool:
         """Whether the point's row holds its settings, and none is a removed option."""
         unplaced = self.archive.unplaced.get(point_id, ())

@@ -53,7 +53,7 @@ class Proposer(Generic[State]):
         population's offspring, then the pool's choice.
         """
         run, rng = self.run, self._rng("batch", len(self.run.archive))
-        starts = run.x0[run.archive.is_new(run.x0)][:count]
+        starts = run.untried_starts()[:count]
         batch, cursor = Batch.of(starts, Origin.DESIGN), run.cursor
         left = count - len(starts)
         chosen = self._chosen_count(left, has_population=True)
