@@ -37,6 +37,8 @@ class RunSpec:
             is_exact = settings.get("surrogate") == EXACT
             config = configure(**settings | ({"surrogate": "gp"} if is_exact else {}))
             settings = config.describe() | {"preset": config.preset, "exact": is_exact}
+            if config.spread is None:  # so that a record which lacks the setting still counts
+                del settings["spread"]
         task = {name: value for name, value in asdict(self.task).items() if name != "name"}
         method = "evogo" if settings else self.method.name
         # Records from before there were revisions are of the first.
