@@ -13,7 +13,7 @@ parse:
   myst_enable_extensions: [amsmath, colon_fence, dollarmath]
 
 sphinx:
-  extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon, parallel_pages]
+  extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon, parallel_pages, whole_lines]
   config:
     autodoc_member_order: bysource
     autodoc_typehints: none
