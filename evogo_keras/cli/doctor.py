@@ -43,7 +43,7 @@ def handle(_: argparse.Namespace) -> int:
     from evogo_keras.models.agreement import TOLERANCE, frozen_errors
 
     _show("training", devices.in_use())
-    _show("GP fit", f"tensorflow on {next(iter(devices.gpus_of('tensorflow')), 'the CPU')}")
+    _show("GP fit", devices.described("tensorflow"))
     errors = frozen_errors()
     is_good = all(error <= TOLERANCE for error in errors)
     sizes = "the mean is off by {:.1e}, and the deviation by {:.1e}".format(*errors)

@@ -16,9 +16,9 @@ Call = tuple[Any, Points]  # what its outcome is reported under, and its points
 
 _BACKLOG = 200  # tasks that wait at an executor, besides those that it is running
 _GROUP_SECONDS = 0.02  # calls that take less than this travel together
-_QUICK_SECONDS = 0.05  # beside such calls, a round trip counts
+QUICK_SECONDS = 0.05  # beside such calls, a round trip counts
 _LARGEST_GROUP = 100
-_PATIENCE = 0.2  # seconds between looks at the clock and at the cluster's size
+PATIENCE = 0.2  # seconds between looks at the clock and at the cluster's size
 
 
 class Dispatcher:
@@ -54,7 +54,7 @@ class Dispatcher:
                     self._executor.cancel(self._running)
                 self._top_up()
                 with contextlib.suppress(queue.Empty):
-                    if event := self._events.get(timeout=_PATIENCE):
+                    if event := self._events.get(timeout=PATIENCE):
                         self._collect(event, record)
         finally:
             self._executor.cancel(self._running, even_running=True)
@@ -62,7 +62,7 @@ class Dispatcher:
                 self._collect(future, record)
 
     def _top_up(self) -> None:
-        width, is_quick = self._executor.width, self.seconds < _QUICK_SECONDS * self.ended
+        width, is_quick = self._executor.width, self.seconds < QUICK_SECONDS * self.ended
         room = width + _BACKLOG * (self._executor.needs_backlog or (is_quick and self._group))
         while self._calls and len(self._running) < room:
             size = min(self._group_size, -(-len(self._calls) // width))

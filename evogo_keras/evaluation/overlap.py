@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from evogo_keras.evaluation.dispatch import PATIENCE
 from evogo_keras.evaluation.loop import Loop
 from evogo_keras.evaluation.objective import Outcome
 from evogo_keras.search.proposer import proposer_of
@@ -16,8 +17,6 @@ from evogo_keras.space import Array
 
 if TYPE_CHECKING:
     from evogo_keras.run.result import Result
-
-_PATIENCE = 0.2  # seconds between looks at the clock and at the cluster's size
 
 
 class OverlappingLoop(Loop):
@@ -63,7 +62,7 @@ class OverlappingLoop(Loop):
                 self._hand_out()
                 count = self._wanted()
             if not count:
-                self._has_news.wait(_PATIENCE)
+                self._has_news.wait(PATIENCE)
             elif self._has_unreported() and self._callback_stops():
                 return "callback"
             else:

@@ -8,14 +8,13 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
+from evogo_keras.evaluation.dispatch import QUICK_SECONDS
 from evogo_keras.evaluation.objective import Outcome
 from evogo_keras.evaluation.worker import Worker
 from evogo_keras.space import Points
 
 #: Takes the positions in the batch that a call covered, and its outcome.
 Recorder = Callable[[slice, Outcome], None]
-
-_QUICK_SECONDS = 0.05
 
 
 class Pool:
@@ -49,7 +48,7 @@ class Pool:
                     return
                 start, recorded = time.perf_counter(), threading.Event()
                 inbox.put((sent.popleft(), worker.collect(), recorded))
-                is_quick = time.perf_counter() - start < _QUICK_SECONDS
+                is_quick = time.perf_counter() - start < QUICK_SECONDS
                 depth = 1 + (self._run_ahead and is_quick and len(calls) > len(self._workers))
                 while not self._run_ahead and calls and not recorded.wait(0.1):
                     pass

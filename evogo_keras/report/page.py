@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from evogo_keras.report import markup, measured, modelled, training
+from evogo_keras.report.drawing import thinned
 from evogo_keras.report.insight import Insight, insight_of
 from evogo_keras.report.listing import listing
 from evogo_keras.report.markup import folded, pictures, row, table, tag
@@ -21,7 +22,7 @@ from evogo_keras.tables.text import listed
 _WIDE = (4.8, 3.5)  # inches
 _MOST_OUTCOMES = 6  # that get pictures of their model
 _MOST_IN_FULL = 2  # with all slices, and contours
-_MOST_REASONS = 10
+_MOST_REASONS, _MOST_FRONT_ROWS = 10, 100
 _WEAK = 0.5  # a rank correlation
 
 
@@ -105,7 +106,7 @@ def _estimate(value: float, low: float, high: float) -> str:
 
 def _front_table(result: Result) -> Iterator[str]:
     history, standing = result.history, result.history.conditions
-    best = standing.front[:: -(-len(standing.front) // 100) or 1]
+    best = thinned(standing.front, _MOST_FRONT_ROWS)
     if len(best):
         settings = list(history.space.to_columns(history.rows[best]).items())[:12]
         shown = [

@@ -26,7 +26,7 @@ _ARROW = {"arrowstyle": "->", "color": "C0", "alpha": 0.5, "shrinkA": 0, "shrink
 def losses(run: Any) -> Figure:
     """Each term of the training loss by epoch, with a line a generation."""
     traces = history_in(run).traces
-    traces = traces[:: -(-len(traces) // _MOST_LINES) or 1]
+    traces = tuple(traces[index] for index in thinned(np.arange(len(traces)), _MOST_LINES))
     names = list(dict.fromkeys(name for trace in traces for name in trace.losses))
     figure, panels = grid(len(names))
     colours = pyplot.cm.ScalarMappable(cmap=COLOURS)

@@ -4,11 +4,11 @@ import numpy as np
 
 from evogo_keras.run.archive import fingerprints
 from evogo_keras.space import Array, Space
+from evogo_keras.space.grids import MOST_DECIMALS
 
 #: Coarser numbers, such as 0 in a range of 1, would match by chance.
 _COARSEST = 0.01  # of a range
 _SINGLE_PRECISION = 2e-7
-_MOST_DECIMALS = 22  # up to here a power of ten is an exact float
 
 
 def matched(space: Space, candidates: Array, rows: Array, places: Array | None = None) -> Array:
@@ -51,6 +51,6 @@ def slack(space: Space, rows: Array, places: Array) -> Array:
 def _places(rows: Array) -> Array:
     places = np.zeros(rows.shape)
     with np.errstate(over="ignore", invalid="ignore"):
-        for decimals in range(_MOST_DECIMALS, -1, -1):
+        for decimals in range(MOST_DECIMALS, -1, -1):
             places[np.round(rows, decimals) == rows] = 10.0**-decimals
     return places

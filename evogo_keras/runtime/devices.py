@@ -54,7 +54,10 @@ def in_use() -> str | None:
     """As in "jax on the CPU"; None before Keras is loaded."""
     if "keras" not in sys.modules:
         return None
-    backend = sys.modules["keras"].backend.backend()
+    return described(sys.modules["keras"].backend.backend())
+
+
+def described(backend: str) -> str:
     return f"{backend} on {next(iter(gpus_of(backend)), 'the CPU')}"
 
 

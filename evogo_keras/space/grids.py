@@ -11,7 +11,7 @@ from evogo_keras.space.variables import Integer, Levels, Real
 
 #: A value this share of a gap from the grid is on it, and differs only by binary rounding.
 ROUNDING = 1e-9
-_MOST_DECIMALS = 22  # up to here a power of ten is an exact float
+MOST_DECIMALS = 22  # up to here a power of ten is an exact float
 
 
 class Steps:
@@ -25,7 +25,7 @@ class Steps:
 
     def values(self, positions: NDArray[Any]) -> NDArray[Any]:
         values = self.low + self.gap * np.clip(positions, 0, self.count - 1)
-        if self._decimals <= _MOST_DECIMALS:
+        if self._decimals <= MOST_DECIMALS:
             values = np.round(values, self._decimals)
         return np.asarray(np.clip(values, self.low, self.high) + 0.0)
 

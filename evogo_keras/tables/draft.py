@@ -34,8 +34,8 @@ def draft(
     try:
         table = read_table(path, [goals], dialect)
         columns.leave_out_summaries(table, {})
-        results = zip(*(table.columns[name] for name in goals), strict=True)
-        if not any(plain(cell) for cells in results for cell in cells):
+        table.leave_out_empty(goals)
+        if not table.lines:
             raise TableError("No row has a result. Give a table of finished experiments.")
         variables, reasons = _variables(table, goals)
     except TableError as error:
@@ -55,8 +55,6 @@ def draft(
 
 def _variables(table: Table, goals: Mapping[str, str]) -> tuple[Tables, dict[str, str]]:
     """The variables' tables, and why each other column is none."""
-    cells = zip(*(table.columns[name] for name in goals), strict=True)
-    table.leave_out([row for row, results in enumerate(cells) if not any(map(plain, results))])
     names = [name for name in table.columns if name not in (*goals, *OWN_COLUMNS)]
     reasons = {name: why for name in names if (why := _why_not(table, name))}
     order = list(table.columns)
@@ -78,8 +76,7 @@ def _variables(table: Table, goals: Mapping[str, str]) -> tuple[Tables, dict[str
     numeric = [name for name in names if columns.holds_numbers(table, name)]
     table.find_decimal_mark([*numeric, *goals])
     tables = {n: _range(table, n) if n in numeric else _choices(table.columns[n]) for n in names}
-    if table.findings.faults:
-        faults = "".join(f"\n  {message}" for message in table.findings.messages())
+    if faults := table.findings.indented():
         table.findings.remark(f"These cells count for no range:{faults}")
     return tables, reasons
 

@@ -39,6 +39,10 @@ class Findings:
         rest = sum(len(lines) for _, lines in ordered[_MOST_MESSAGES:])
         return texts + [f"And {rest:,} more cells."] * (rest > 0)
 
+    def indented(self) -> str:
+        """The messages, each on a new line; empty without faults."""
+        return "".join(f"\n  {message}" for message in self.messages())
+
 
 def rows_named(lines: list[int]) -> str:
     return f"Row{'s' * (len(lines) > 1)} {listed(lines, _MOST_ROWS)}"

@@ -12,7 +12,7 @@ from evogo_keras.run.matching import matched, slack
 from evogo_keras.space import Array
 from evogo_keras.tables import numbers
 from evogo_keras.tables.reading import Table
-from evogo_keras.tables.rows import Rows
+from evogo_keras.tables.rows import Rows, note_text
 from evogo_keras.tables.text import plain
 
 #: What a lab's own id column is kept as.
@@ -100,7 +100,7 @@ def _number(noted: Any) -> float:
 def _recalled(run: Run, cells: list[str], rows: Rows) -> int:
     """How many rows have the lab's id and the settings of a point that was told before."""
     noted = {i: row[LAB_ID] for i, row in run.archive.measured.items() if LAB_ID in row}
-    labels = (f"{label:.15g}" if isinstance(label, float) else label for label in noted.values())
+    labels = map(note_text, noted.values())
     known = set(zip(labels, fingerprints(run.archive.rows[list(noted)]), strict=True))
     return sum(pair in known for pair in zip(cells, fingerprints(rows.settings), strict=False))
 

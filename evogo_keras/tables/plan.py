@@ -13,7 +13,7 @@ from evogo_keras.space.points import is_outside
 from evogo_keras.tables import identity
 from evogo_keras.tables.findings import rows_named
 from evogo_keras.tables.reading import Table
-from evogo_keras.tables.rows import read_notes, read_rows
+from evogo_keras.tables.rows import note_text, read_notes, read_rows
 from evogo_keras.tables.text import plain
 
 _SPREADSHEET_PRECISION = 1e-14  # they keep 15 digits
@@ -212,7 +212,7 @@ class Plan:
             for name, note in self._notes[row].items()
             if name not in settings
             and not (isinstance(note, float) and math.isnan(note))
-            and (name not in has or (self.correcting and _text(note) != _text(has[name])))
+            and (name not in has or (self.correcting and note_text(note) != note_text(has[name])))
         }
 
     def _check_inside(self, row: int, is_outside: Array) -> None:
@@ -260,7 +260,3 @@ class Plan:
                 f"{rows_named(repeats)}: known settings with another result count as a repeat. "
                 "If the earlier result was wrong, remove it with `evogo withdraw`."
             )
-
-
-def _text(note: float | str) -> str:
-    return f"{note:.15g}" if isinstance(note, float) else note

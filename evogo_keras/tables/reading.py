@@ -42,6 +42,13 @@ class Table:
             for cells in (self.lines, *self.columns.values()):
                 cells[:] = [cell for row, cell in enumerate(cells) if row not in rows]
 
+    def leave_out_empty(self, names: Iterable[str]) -> int:
+        """The rows that have nothing in any of these columns. Their number is returned."""
+        cells = zip(*(self.columns[name] for name in names), strict=True)
+        empty = [row for row, found in enumerate(cells) if not any(map(plain, found))]
+        self.leave_out(empty)
+        return len(empty)
+
     def rename(self, names: dict[str, str]) -> None:
         self.columns = {names.get(name, name): cells for name, cells in self.columns.items()}
 

@@ -14,7 +14,7 @@ from evogo_keras.tables.cells import Dialect
 from evogo_keras.tables.findings import TableError, rows_named
 from evogo_keras.tables.plan import Plan
 from evogo_keras.tables.reading import Table, read_table
-from evogo_keras.tables.text import listed, plain
+from evogo_keras.tables.text import listed
 from evogo_keras.tables.writing import check_names
 
 
@@ -51,7 +51,7 @@ def tell_table(
         raise TableError(f"{path}: {error} Nothing was recorded.") from None
     empty = leave_out_unfinished(run, table)
     plan, findings = Plan(run, table, correct), table.findings
-    faults = "".join(f"\n  {message}" for message in findings.messages())
+    faults = findings.indented()
     if faults and not skip_invalid:
         raise TableError(
             f"{path} has cells that cannot be read as they are:{faults}\n"
@@ -94,10 +94,7 @@ def leave_out_unfinished(run: Run, table: Table) -> int:
         lines = [table.lines[row] for row in withdrawn]
         table.findings.remark(f"{rows_named(lines)} left out: marked as withdrawn.")
         table.leave_out(withdrawn)
-    cells = zip(*(table.columns[name] for name in run.goals.names), strict=True)
-    empty = [row for row, outcomes in enumerate(cells) if not any(map(plain, outcomes))]
-    table.leave_out(empty)
-    return len(empty)
+    return table.leave_out_empty(run.goals.names)
 
 
 def _result_columns(run: Run, given: Sequence[str]) -> dict[str, str]:

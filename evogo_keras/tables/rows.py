@@ -82,6 +82,11 @@ def read_notes(run: Run, table: Table) -> list[Measurement]:
     return notes
 
 
+def note_text(note: float | str) -> str:
+    """A note is compared as text, since one file's column may be numbers and another's not."""
+    return f"{note:.15g}" if isinstance(note, float) else note
+
+
 def _noted_number(cell: Any, mark: str) -> float | None:
     if is_failure(cell) and loose(cell) not in ("failed", "fail", "failure", "none"):
         return math.nan
