@@ -14,14 +14,19 @@ from evogo_keras.space import Array
 #: Runs `count` train steps. Step `i` gets the rows `indices[k][i]` of each of the `pools[k]`.
 Steps = Callable[[Any, Any, int], None]
 
-# On a CPU this halves the time to compile, which is much of a small run.
+# On a CPU this halves the time to compile, which is much of a small run, but slows a large step.
 _JAX_OPTIONS = {"xla_cpu_use_fusion_emitters": False}
 
 
-def compile_steps(model: keras.Model) -> Steps:
-    """Wrap a compiled model's own `train_step` in a loop that XLA compiles once."""
+def compile_steps(model: keras.Model, is_long: bool = False) -> Steps:
+    """Wrap a compiled model's own `train_step` in a loop that XLA compiles once.
+
+    For a training that `is_long`, quicker steps are worth a slower compilation.
+    """
     model.optimizer.build(model.trainable_variables)
-    return _jax_steps(model) if keras.backend.backend() == "jax" else _tensorflow_steps(model)
+    if keras.backend.backend() == "jax":
+        return _jax_steps(model, {} if is_long else _JAX_OPTIONS)
+    return _tensorflow_steps(model)
 
 
 def compile_repeats(model: keras.Model, read: Callable[[Any], Any]) -> Callable[[Any, int], Any]:
@@ -106,10 +111,10 @@ def _tensorflow_steps(model: keras.Model) -> Steps:
     return lambda pools, indices, count: run(pools, indices, tf.constant(count))
 
 
-def _jax_steps(model: keras.Model) -> Steps:
+def _jax_steps(model: keras.Model, options: dict[str, bool]) -> Steps:
     import jax
 
-    @functools.partial(jax.jit, compiler_options=_JAX_OPTIONS)
+    @functools.partial(jax.jit, compiler_options=options)
     def run(state: Any, pools: Any, indices: Any, count: Any) -> Any:
         def body(step: Any, state: Any) -> Any:
             return model.train_step(state, _batch(pools, indices, step))[1]

@@ -27,6 +27,7 @@ class TrainingLoop:
         decay: Whether the rate falls to zero along a cosine.
         shuffle: False takes each pool's rows in order, so that prepared batches stay whole.
         keep_best: Keep the weights of the epoch with the lowest loss, and not of the last.
+        is_long: Whether the steps take far longer than compiling them.
     """
 
     def __init__(
@@ -39,13 +40,14 @@ class TrainingLoop:
         decay: bool = True,
         shuffle: bool = True,
         keep_best: bool = True,
+        is_long: bool = False,
     ) -> None:
         self.model, self.steps, self.shapes = model, steps, shapes
         self.shuffle, self.keep_best = shuffle, keep_best
         self.epochs = -(-steps // epoch_steps)
         schedule = keras.optimizers.schedules.CosineDecay(learning_rate, max(steps, 1))
         model.compile(keras.optimizers.Adam(schedule if decay else learning_rate, epsilon=1e-8))
-        self.take_steps = compile_steps(model)
+        self.take_steps = compile_steps(model, is_long)
         self._fresh_optimizer = [v.numpy() for v in model.optimizer.variables]
 
     def run(self, pools: Sequence[Pool], rng: np.random.Generator) -> dict[str, Array]:

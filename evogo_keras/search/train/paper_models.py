@@ -15,6 +15,7 @@ EPOCHS, RATE_TIMES_N = 200, 0.015  # the paper's "Setup Details"
 OUTPUT_RANGE = (-0.25, 1.25)
 #: The most inferior and superior rows of a batch: 4,096 pairs.
 BATCH_ROWS = (128, 32)
+_LONG = 400  # steps a generation, which far outlast their compilation
 
 
 def schedule(config: PaperConfig, population_size: int) -> tuple[int, float]:
@@ -51,9 +52,9 @@ class PaperTrainer(Trainer):
         sides = (population_size + extra - superior, superior)
         most = 2 * population_size + extra
         shapes = [(most, min(side, rows)) for side, rows in zip(sides, BATCH_ROWS, strict=True)]
-        self.loop = TrainingLoop(
-            self.model, *schedule(config, population_size), shapes, decay=False
-        )
+        steps, rate = schedule(config, population_size)
+        is_long = steps >= _LONG
+        self.loop = TrainingLoop(self.model, steps, rate, shapes, decay=False, is_long=is_long)
 
     def _gaussian_process(self, capacity: int) -> Fitter:
         from evogo_keras.surrogates.gaussian_process import GaussianProcess, paper_regression
