@@ -91,7 +91,8 @@ class Adaptive(Preset[AdaptiveState]):
         centre, matrix = self.trainer.affine_part()
         state, count = super().successor(state, trained), len(trained.fit.targets)
         if not self._has_walked:
-            matrix = adaptation.rescaled(matrix, centre, state, count)
+            has_gp = self.config.surrogate == "gp"
+            matrix = adaptation.rescaled(matrix, centre, state, count, has_gp)
         return adaptation.moved(state, trained.data.frame, centre, matrix, self.space)
 
     def review(self, state: AdaptiveState, evaluated: Evaluated, next_id: int) -> AdaptiveState:

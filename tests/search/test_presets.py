@@ -147,3 +147,10 @@ def test_fifty_batches_converge_and_then_restart():
 def test_a_diagonal_model_that_is_sure_leaps_over_the_ripples():
     problem = eg.problems.get("rastrigin", 100, seed=7)
     assert eg.minimize(problem, problem.bounds, 8000, 1000, vectorized=True).fun < 1
+
+
+@pytest.mark.once
+def test_an_exact_surrogate_does_not_leap_and_so_follows_a_curved_valley():
+    problem = eg.problems.get("rosenbrock", 70, seed=7, spread=0.4)
+    exact = {"surrogate": problem.differentiable(), "vectorized": True}
+    assert eg.minimize(problem, problem.bounds, 3000, 300, **exact).fun < 10_000

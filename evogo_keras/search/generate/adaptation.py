@@ -95,12 +95,15 @@ def reviewed(
     return replace(state, frame=frame, elite_share=share)
 
 
-def rescaled(matrix: Array, centre: Array, state: AdaptiveState, point_count: int) -> Array:
+def rescaled(
+    matrix: Array, centre: Array, state: AdaptiveState, point_count: int, has_gp: bool
+) -> Array:
     """γ's matrix, as narrow as it can be with the optimum still inside the population.
 
     That may lie a step's length ahead, or a few standard errors to the side. The doubt counts
-    for less where the elites' children win, since short steps pay there. A diagonal model that
+    for less where the elites' children win, since short steps pay there. A diagonal GP that
     leaves almost nothing unexplained needs no room ahead, and so can leap over a band of ripples.
+    Another surrogate may be as exact in a curved valley, where the way is still long.
     """
     trained = np.exp(np.log(np.linalg.eigvalsh(matrix) if matrix.ndim == 2 else matrix).mean())
     ahead = min(_STEP_SHARE * radii(centre[None])[0], 1)
@@ -108,7 +111,7 @@ def rescaled(matrix: Array, centre: Array, state: AdaptiveState, point_count: in
     error = np.sqrt(len(centre) / (odds * point_count))
     aside = min(_STANDARD_ERRORS * error, 1 - _ELITE_PULL * state.elite_share, trained)
     least = max(_LEAST_SCALE, ahead)
-    if matrix.ndim == 1 and overdetermines(point_count, len(centre)):
+    if has_gp and matrix.ndim == 1 and overdetermines(point_count, len(centre)):
         least *= min(1, max(1 - state.reliability, _SUREST) / _SURE)
     return np.asarray(matrix * max(least, aside) / trained)
 
