@@ -56,6 +56,7 @@ parts:
   - caption: Our experiments
     chapters:
       - file: experiments/baselines
+      - file: experiments/schedule
       - file: experiments/off-centre
       - file: experiments/bbob
       - file: experiments/valleys

@@ -151,10 +151,10 @@ _ALL = [
     ),
     Experiment(
         "schedule",
-        "ours: one generation with all 18,000 steps, and with the 500 that are recorded",
+        "ours: one generation with all 18,000 steps, with the 500 that are recorded, and with none",
         [replace(task, budget=2000) for task in functions(200, names=("levy",))],
-        methods.SCHEDULES,
-        ("quartiles",),
+        methods.SCHEDULES + _CENTRE,
+        ("quartiles", "runtime"),
         seeds=1,
     ),
     Experiment(

@@ -166,7 +166,7 @@ ARCHITECTURES = _named(wide="EvoGO-Wide", deep="EvoGO-Deep")
 RECONSTRUCTION_WEIGHTS = _sweep("reconstruction_weight", "λ₁", 100, 200, 800)
 SPLIT_FACTORS = _sweep("split_factor", "η", 0.05, 0.2, 0.3)
 WINDOW_FACTORS = _sweep("window_factor", "ε", 0, 0.1, 0.6)
-SCHEDULES = _sweep("train_steps", "steps", 18_000, 500)
+SCHEDULES = _sweep("train_steps", "steps", 18_000, 500, 0)
 AUGMENTATIONS = _variants(
     "paper",
     {
