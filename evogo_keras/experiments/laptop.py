@@ -15,11 +15,11 @@ _WITH_A_MODEL = (
     *("sa-lseo-le", "ppo"),
 )
 #: The paper preset's steps by dimension, where the published ones would take hours. On the
-#: simulations and at 1000 dimensions, they are what about half an hour allows.
+#: simulations and at 1000 dimensions, they are what half an hour to an hour allows.
 _STEPS = {40: 500, 198: 1500, 200: 500, 404: 400, 1000: 100}
 _BASELINE_SECONDS = 180  # beyond the simulator's own
 _PEER_SECONDS = 300
-_HOPPER_SECONDS = 1800  # what the paper preset takes there, so that all have equal time
+_HOPPER_SECONDS = 1800  # near the paper preset's time there
 
 
 def reduced(experiment: Experiment) -> tuple[Experiment, str]:
