@@ -106,7 +106,11 @@ class Store:
             raise ValueError(f"There are no runs in {self.folder}. Run an experiment first.")
         for path in paths:
             with _reading(path):
-                self._packed[path.stem] = json.loads(path.read_text())
+                content = json.loads(path.read_text())
+            # Packing deletes the file, and nothing would read it from the archive.
+            if not (isinstance(content, dict) and {"definition", "format"} <= content.keys()):
+                raise ValueError(f"{path} is not a run's record. Move it out of the folder.")
+            self._packed[path.stem] = content
         draft = self.archive.with_suffix(".new")
         draft.write_bytes(lzma.compress(json.dumps(dict(sorted(self._packed.items()))).encode()))
         draft.replace(self.archive)

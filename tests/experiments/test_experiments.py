@@ -150,6 +150,17 @@ def test_packed_runs_are_found_again_and_newer_files_win(tmp_path, capsys):
         Store(store.folder).get(second)
 
 
+@pytest.mark.parametrize("text", ['{"note": "mine"}', "[1, 2]"])
+def test_packing_refuses_a_foreign_file_and_deletes_nothing(tmp_path, text):
+    (run,), store = small_plan(*baseline("random"), seeds=1).runs, Store(tmp_path / "runs")
+    store.put(run, execute(run))
+    (store.folder / "notes.json").write_text(text)
+    with pytest.raises(ValueError, match=r"notes.json is not a run's record. Move it"):
+        store.pack()
+    assert len(list(store.folder.iterdir())) == 2
+    assert not store.archive.exists()
+
+
 def test_the_books_results_have_the_default_preset_on_every_published_task():
     folder = TESTS.parent / "book" / "results"
     names = ("convergence", "dimensions-1000", "hopper")
