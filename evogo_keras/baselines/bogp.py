@@ -5,21 +5,20 @@ import math
 import numpy as np
 from scipy import optimize, special
 
-from evogo_keras.baselines.gp import Posterior, RefittedGP, with_priors
+from evogo_keras.baselines.gp import MOST_FITTED, Posterior, RefittedGP, with_priors
 from evogo_keras.baselines.trial import Trial
 from evogo_keras.run.costs import standardized
 from evogo_keras.space import Array
 
 _RAW_SAMPLES, _RESTARTS = 512, 10
-_MOST_POINTS = 1000
 
 
 def log_expected_improvement(trial: Trial) -> None:
     gp = RefittedGP(with_priors(trial.dim))
     points, costs = trial.design(min(2 * trial.dim + 2, 100))
     while True:
-        targets = standardized(costs[-_MOST_POINTS:])
-        gp.fit(points[-_MOST_POINTS:], targets, warm_evaluations=5)
+        targets = standardized(costs[-MOST_FITTED:])
+        gp.fit(points[-MOST_FITTED:], targets, warm_evaluations=5)
         point = _maximum(gp.posterior(), points[costs.argmin()], targets.min(), trial.rng)
         points, costs = np.vstack([points, point]), np.append(costs, trial(point))
 

@@ -17,7 +17,7 @@ from evogo_keras.surrogates.regression import (
     tfp,
 )
 
-_MOST_FITTED = 1000
+MOST_FITTED = 1000
 _COLD_EVALUATIONS = 50
 
 
@@ -87,8 +87,8 @@ class RefittedGP:
         stick in a poor optimum, the fit starts afresh whenever a tenth of the points are new.
         """
         model = self.model
-        model.set_points(points[-_MOST_FITTED:])
-        model.set_targets(targets[-_MOST_FITTED:])
+        model.set_points(points[-MOST_FITTED:])
+        model.set_targets(targets[-MOST_FITTED:])
         if warm_evaluations and self._last is not None and self._warm_fits < len(points) // 10:
             self._last, _ = model.maximize_likelihood(self._last, warm_evaluations)
             self._warm_fits += 1
