@@ -17,7 +17,12 @@ _WITH_A_MODEL = (
 #: simulations and at 1000 dimensions, they are what half an hour to an hour allows.
 _STEPS = {40: 500, 198: 1500, 200: 500, 404: 400, 1000: 100}
 _BASELINE_SECONDS = 180  # beyond the simulator's own
-_SLOW = {"turbo-batch": "batch TuRBO", "bogp": "BOGP"}
+_SLOW = {
+    "turbo-batch": "batch TuRBO",
+    "bogp": "BOGP",
+    "sade-ss": "SADE-SS",
+    "sa-lseo-le": "SA-LSEO-LE",
+}
 _SLOW_SECONDS = 900  # lets those spend their whole budget
 _PEER_SECONDS = 300
 _HOPPER_SECONDS = 1800  # near the paper preset's time there
@@ -51,8 +56,8 @@ def reduced(experiment: Experiment) -> tuple[Experiment, str]:
     if not all(method.preset for method in experiment.methods):
         own = f"{_BASELINE_SECONDS} s besides the simulator's time"
         limit = f"{_HOPPER_SECONDS} s" if experiment.tasks[0].is_race else own
-        slow = " and ".join(_SLOW[m.name] for m in experiment.methods if m.name in _SLOW)
-        longer = f", and {slow} {_SLOW_SECONDS} s" if slow else ""
+        slow = ", ".join(_SLOW[m.name] for m in experiment.methods if m.name in _SLOW)
+        longer = f" ({slow}: {_SLOW_SECONDS} s)" if slow else ""
         remarks.append(f"A baseline gets {limit}{longer}.")
     return experiment, " ".join(remarks)
 
@@ -82,7 +87,8 @@ def seeds(experiment: Experiment, task: Task, method: Method) -> int:
         return _campaign_seeds(experiment, task, method)
     if method.preset == "paper":
         return _paper_seeds(experiment, task)
-    if task.start_spread:
+    # Nelder-Mead stays by the ant that never falls, so that a seed takes an hour.
+    if task.start_spread or (method.name, task.problem) == ("nelder-mead", "ant"):
         return 1
     if task.problem == "valley":
         return 3 if task.dim <= 200 else 1
