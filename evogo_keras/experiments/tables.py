@@ -102,12 +102,13 @@ def wins(results: Results) -> pd.DataFrame:
             by_method.setdefault(cell.method.label, []).append((first, cell))
 
     def text(group: list[tuple[Cell, Cell]]) -> str:
-        scores = [
-            np.median(a.costs) <= np.median(b.costs) for a, b in group if a.usable and b.usable
-        ]
-        _, cell = group[0]
-        absence = results.plan.absence(cell.task, cell.method)
-        return f"{sum(scores)} of {len(scores)}" if scores else absence
+        compared = [(a, b) for a, b in group if a.usable and b.usable]
+        if not compared:
+            _, cell = group[0]
+            return results.plan.absence(cell.task, cell.method)
+        won = sum(np.median(a.costs) <= np.median(b.costs) for a, b in compared)
+        capped = sum(a.count("capped") + b.count("capped") > 0 for a, b in compared)
+        return f"{won} of {len(compared)}" + (f" ({capped} capped)" if capped else "")
 
     texts = {dim: {m: text(group) for m, group in row.items()} for dim, row in pairs.items()}
     return pd.DataFrame.from_dict(texts, orient="index")

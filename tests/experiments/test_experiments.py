@@ -119,6 +119,16 @@ def test_a_count_of_wins_gives_the_reason_too(tmp_path):
     assert table == [["1 of 1", "not run"], ["not run", "left out for time"]]
 
 
+def test_a_count_of_wins_says_how_many_comparisons_met_a_time_limit(tmp_path):
+    compared = baseline("cross-entropy", "random")
+    plan = scales.plan(Experiment("test", "", tasks.off_centre(5)[:2], compared, seeds=1), "paper")
+    store = Store(tmp_path)
+    for run in plan.runs:
+        is_cut = (run.task, run.method.name) == (plan.experiment.tasks[0], "random")
+        store.put(run, execute(replace(run, time_cap=1e-9) if is_cut else run))
+    assert tables.wins(Results(plan, store)).iloc[0, 0] == "2 of 2 (1 capped)"
+
+
 def test_a_long_run_goes_on_from_its_last_batch(tmp_path, monkeypatch):
     task = replace(tasks.functions(3)[0], budget=400, batch_size=100, noise=0.1)
     run, store = scales.RunSpec(task, methods.ADAPTIVE, 5, 600), Store(tmp_path)
