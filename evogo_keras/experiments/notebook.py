@@ -53,6 +53,8 @@ class View:
         is the fewest seeds that either has.
         """
         first = self.results.experiment.methods[0].name
+        if method == first:
+            raise ValueError(f"{first!r} is the first method, which is compared. Name another.")
         rows = self.only(methods=[first, method]).results.rows
         pairs = [row for row in rows if all(c.usable and not c.count("capped") for c in row)]
         signs = [np.sign(np.median(b.costs) - np.median(a.costs)) for a, b in pairs]

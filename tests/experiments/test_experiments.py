@@ -213,6 +213,8 @@ def test_the_books_runs_are_found_from_anywhere_and_can_be_narrowed(tmp_path, mo
     view = notebook.recorded("bbob").only(["f1-10", "f6-10"], ["adaptive", "cma-es"])
     assert view.table().shape == (2, 2)
     assert view.against("cma-es") == {"ahead": 1, "tied": 0, "behind": 1, "seeds": 5}
+    with pytest.raises(ValueError, match="'adaptive' is the first method"):
+        view.against("adaptive")
 
 
 def test_a_notebook_shows_a_cell_whole_with_its_value_and_mark_first():
