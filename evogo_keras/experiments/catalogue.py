@@ -155,7 +155,7 @@ _ALL = [
         "γ's arrows on the 2-dimensional Ackley function",
         functions(2, names=("ackley",), rotate=False),
         PRESETS,
-        ("arrows",),
+        ("arrows", "moves"),
         seeds=1,
     ),
     Experiment(

@@ -125,6 +125,30 @@ def pooled(results: Results) -> pd.DataFrame:
     return table.assign(p=[f"{p_value:.2g}" for p_value in sign_tests(list(signs.values()))])
 
 
+def moves(results: Results) -> pd.DataFrame:
+    """The generations in which γ's outputs are nearer to the optimum than its inputs.
+
+    A distance is the median over the points, in the unit box. p is from a two-sided sign test,
+    Holm-corrected over the methods.
+    """
+    rows, signs = {}, []
+    for cell in (cell for cell in results.cells if cell.usable):
+        record = cell.usable[0]
+        optimum = cell.task.build(record.definition["seed"]).optimum
+        offsets = (np.array(move) - optimum for move in record.notes["arrows"])
+        before, after = np.transpose([np.median(np.linalg.norm(o, axis=2), 1) for o in offsets])
+        signs.append(np.sign(after - before))
+        rows[cell.method.label] = {
+            "nearer": np.sum(after < before),
+            "tied": np.sum(after == before),
+            "farther": np.sum(after > before),
+            "first distance": f"{before[0]:.2g}",
+            "last distance": f"{after[-1]:.2g}",
+        }
+    table = pd.DataFrame.from_dict(rows, "index")
+    return table.assign(p=[f"{p_value:.2g}" for p_value in sign_tests(signs)])
+
+
 def parameters(results: Results) -> pd.DataFrame:
     """Each generator's parameters. The paper's standard column counts four of its five layers."""
     from evogo_keras.models import Generator

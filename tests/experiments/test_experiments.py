@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -72,6 +73,17 @@ def test_pooling_finds_a_difference_that_no_single_task_can_show(tmp_path):
     results = Results(plan, store)
     assert not tables.quartiles(results)["Random search"].str.contains("−").any()
     assert tables.pooled(results).loc["Random search"].tolist() == [0, 0, 8, f"{2 / 2**8:.2g}"]
+
+
+def test_the_table_of_moves_tells_arrows_toward_the_optimum_from_those_away(tmp_path):
+    plan, store = scales.plan(EXPERIMENTS["dynamics"], "laptop"), Store(tmp_path)
+    for run, radii in zip(plan.runs, ([0.4, 0.3, 0.2, 0.1], [0.1, 0.2, 0.2, 0.3]), strict=True):
+        rings = [(run.task.build(run.seed).optimum + r * np.eye(2)).tolist() for r in radii]
+        record = execute(replace(run, method=baseline("random")[0]))
+        store.put(run, replace(record, notes={"arrows": list(pairwise(rings))}))
+    toward, away = tables.moves(Results(plan, store)).to_numpy().tolist()
+    assert toward == [3, 0, 0, "0.4", "0.1", "0.5"]
+    assert away == [0, 1, 2, "0.1", "0.3", "0.5"]
 
 
 def test_failed_and_capped_runs_show_as_such_and_are_tried_again(tmp_path):
