@@ -192,7 +192,12 @@ def test_the_books_results_have_the_default_preset_on_every_published_task():
         least = 3 if cell.task.problem in ("landing", "walker", "ant", "hopper") else 5
         spent = [record.last("evaluations") for record in cell.usable]
         assert spent == [cell.task.budget] * least, cell.task.title
-    assert notebook.coverage(folder)["recorded runs"].all()
+
+
+def test_the_books_results_are_the_whole_laptop_scale():
+    coverage = notebook.coverage(TESTS.parent / "book" / "results")
+    assert len(coverage) == len(EXPERIMENTS)
+    assert coverage["recorded runs"].to_dict() == coverage["runs at this scale"].to_dict()
 
 
 def test_the_paper_scale_has_the_published_sizes_and_experiments_share_runs():
