@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from statistics import fmean
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from scipy import stats
 from evogo_keras.experiments import published
 from evogo_keras.experiments.records import Record
 from evogo_keras.experiments.results import Cell, Results, paired_signs, rank_sum_tests, sign_tests
+from evogo_keras.problems.functions import NumericalFunction
 
 SIGNIFICANCE = 0.05
 _LARGEST = 1e100  # stands for the regret of a run with no feasible point, so that it has quartiles
@@ -134,7 +136,7 @@ def moves(results: Results) -> pd.DataFrame:
     rows, signs = {}, []
     for cell in (cell for cell in results.cells if cell.usable):
         record = cell.usable[0]
-        optimum = cell.task.build(record.definition["seed"]).optimum
+        optimum = cast(NumericalFunction, cell.task.build(record.definition["seed"])).optimum
         offsets = (np.array(move) - optimum for move in record.notes["arrows"])
         before, after = np.transpose([np.median(np.linalg.norm(o, axis=2), 1) for o in offsets])
         signs.append(np.sign(after - before))
