@@ -1,0 +1,22 @@
+"""Writing a file whole or not at all."""
+
+import contextlib
+import secrets
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield an empty draft beside `path`, which takes its place if the block ends well."""
+    path = path.resolve()  # so that a link goes on pointing to it
+    draft = path.with_name(f"{path.name}.{secrets.token_hex(4)}.new")
+    draft.touch(exist_ok=False)
+    try:
+        yield draft
+        if path.exists():
+            shutil.copymode(path, draft)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
