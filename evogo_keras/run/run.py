@@ -89,7 +89,7 @@ class Run:
             outcomes[:, column] = [archive.measured.get(i, {}).get(name, np.nan) for i in ids]
         is_allowed = np.ones(len(ids), bool)
         if self.region.constraints:
-            is_allowed = self.region.allows(archive.rows[ids])
+            is_allowed = self.region.accepts(archive.rows[ids])
         return Standing(self.goals, outcomes, is_allowed)
 
     def propose(self, rows: Array, origins: Array, predicted: Array) -> Array:

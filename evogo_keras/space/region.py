@@ -65,6 +65,10 @@ class Region:
     def allows(self, rows: Array) -> Array:
         return np.asarray(~self._breaches(rows).any(axis=1))
 
+    def accepts(self, rows: Array) -> Array:
+        """Which of these measured rows count as meeting the constraints."""
+        return self.allows(rows)
+
     def linearized(self, rows: Array) -> tuple[Array, Array]:
         """The excess, and its slopes by each variable's share of its range: (n, conditions, d)."""
         excess, slopes = self.excess(rows), []

@@ -11,12 +11,13 @@ from evogo_keras.run import Run
 from evogo_keras.run.export import ID, OWN_COLUMNS
 from evogo_keras.space import Array
 from evogo_keras.space.measurements import Measurement
-from evogo_keras.space.points import option_index, tidied
+from evogo_keras.space.points import tidied
 from evogo_keras.space.variables import Choice, Integer
 from evogo_keras.tables import numbers
+from evogo_keras.tables.choices import read_choices
 from evogo_keras.tables.columns import is_failure
 from evogo_keras.tables.reading import Table
-from evogo_keras.tables.text import compact, is_same_word, listed, loose, nearest, plain
+from evogo_keras.tables.text import loose, plain
 
 _CODE = re.compile(r"0\d|\+|\d{16}")  # as a number, 007 would lose something
 _ABSENT = numbers.Number(math.nan, 0)
@@ -46,8 +47,7 @@ def read_rows(run: Run, table: Table) -> Rows:
         if name not in table.columns:
             continue
         if isinstance(variable, Choice):
-            former = {row[name] for row in run.archive.unplaced.values() if name in row}
-            settings[:, column, 0] = _choices(table, name, variable, former, removed)
+            settings[:, column, 0] = read_choices(run, table, name, variable, removed)
             continue
         is_fraction = max(abs(variable.low), abs(variable.high)) <= 1
         for row, cell in enumerate(table.columns[name]):
@@ -115,43 +115,3 @@ def _outcomes(table: Table, name: str, stored: Array) -> Array:
         shown = f"{found[percents[0]].value:g}"
         table.findings.remark(f"Percentages in {name!r} are read as shown: {shown}% is {shown}.")
     return np.reshape([number[:2] for number in found], (-1, 2))
-
-
-def _choices(
-    table: Table, name: str, variable: Choice, former: set[Any], removed: dict[int, dict[str, Any]]
-) -> list[float]:
-    gone = {str(option): option for option in former}
-    cells = [plain(cell) for cell in table.columns[name]]
-    read = {cell: _choice(table, name, variable, cell) for cell in set(cells) - gone.keys()}
-    for row, cell in enumerate(cells):
-        if cell in gone:
-            removed.setdefault(row, {})[name] = gone[cell]
-        elif isinstance(fault := read[cell], str):
-            table.fault(row, name, fault)
-    indices = (read.get(cell, 0) for cell in cells)  # as the archive has a removed option
-    return [math.nan if isinstance(index, str) else index for index in indices]
-
-
-def _choice(table: Table, name: str, variable: Choice, cell: str) -> float | str:
-    """The option's index, NaN for an empty cell, or what is wrong."""
-    options = variable.choices
-    if not cell:
-        index = options.index("") if "" in options else option_index(variable, None)
-        return math.nan if index is None else index
-    for same in (plain, compact):
-        if len(found := [i for i, option in enumerate(options) if same(option) == same(cell)]) == 1:
-            return found[0]
-    if len(found := [i for i, option in enumerate(options) if is_same_word(cell, option)]) == 1:
-        table.findings.remark(f"In {name!r}, {cell!r} is read as {options[found[0]]!r}.")
-        return found[0]
-    for number in filter(None, (numbers.parse(cell, mark) for mark in ".,")):
-        if (index := option_index(variable, number.value)) is not None:
-            return index
-    likeliest = nearest(cell, options)
-    if likeliest is None:
-        hint = f"They are {listed(options)}."
-    elif loose(likeliest) == loose(cell):
-        hint = f"The nearest is {likeliest!r}, and the case of these letters may mean something."
-    else:
-        hint = f"The nearest is {likeliest!r}."
-    return f"{cell!r} is not one of the choices. {hint} Correct it, or add it with `evogo change`."
