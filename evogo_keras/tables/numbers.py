@@ -20,6 +20,9 @@ _PATTERNS = {
 class Percent(float):
     """A workbook's cell that is formatted as a percentage, as it is shown: 85 for 0.85."""
 
+    def __str__(self) -> str:
+        return f"{self:.15g}%"
+
 
 class Number(NamedTuple):
     value: float
@@ -33,7 +36,7 @@ class Number(NamedTuple):
 def parse(cell: Any, mark: str) -> Number | None:
     """The cell's number if `mark` is the decimal mark; None if it is none."""
     if isinstance(cell, int | float) and not isinstance(cell, bool):
-        cell, mark = repr(cell).removesuffix(".0") + "%" * isinstance(cell, Percent), "."
+        cell, mark = str(cell).removesuffix(".0"), "."
     found = isinstance(cell, str) and _PATTERNS[mark].fullmatch(_ascii(cell))
     if not found or not (found[2] or found[3]):
         return None

@@ -1,7 +1,6 @@
 """A table's cells as experiments: settings, outcomes and notes, just as they were typed."""
 
 import math
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,7 +18,7 @@ from evogo_keras.tables.columns import is_failure
 from evogo_keras.tables.reading import Table
 from evogo_keras.tables.text import loose, plain
 
-_CODE = re.compile(r"0\d|\+|\d{16}")  # as a number, 007 would lose something
+_LONGEST_NUMBER = 1e15  # a spreadsheet would change the last digits of a longer code
 _ABSENT = numbers.Number(math.nan, 0)
 
 
@@ -67,7 +66,7 @@ def read_rows(run: Run, table: Table) -> Rows:
 
 
 def read_notes(run: Run, table: Table) -> list[Measurement]:
-    """The other columns' cells. A column that has only numbers keeps them as numbers."""
+    """The other columns' cells. They are numbers only if that keeps all of them as typed."""
     notes: list[Measurement] = [{} for _ in table.lines]
     taken = {*run.space.names, *run.goals.names, ID, *OWN_COLUMNS}
     for name in (name for name in table.columns if name not in taken):
@@ -75,7 +74,7 @@ def read_notes(run: Run, table: Table) -> list[Measurement]:
         marks = numbers.decimal_marks(cells.values())
         mark = marks.pop() if len(marks) == 1 else table.decimal_mark or "."
         parsed = {row: _noted_number(cell, mark) for row, cell in cells.items()}
-        is_numeric = None not in parsed.values()
+        is_numeric = None not in parsed.values() and not all(map(is_failure, cells.values()))
         for row, cell in cells.items():
             number = parsed[row]
             notes[row][name] = number if is_numeric and number is not None else plain(cell)
@@ -91,7 +90,11 @@ def _noted_number(cell: Any, mark: str) -> float | None:
     if is_failure(cell) and loose(cell) not in ("failed", "fail", "failure", "none"):
         return math.nan
     number = numbers.parse(cell, mark)
-    return number.value if number and not _CODE.match(plain(cell)) else None
+    if not number or abs(number.value) >= _LONGEST_NUMBER:
+        return None
+    written = repr(number.value).removesuffix(".0")  # unlike 007, 1.10, 2E5 and 85%
+    is_same = type(cell) in (int, float) or plain(cell) == written.replace(".", mark)
+    return number.value if is_same else None
 
 
 def _outcomes(table: Table, name: str, stored: Array) -> Array:

@@ -164,3 +164,18 @@ def test_nothing_written_is_a_formula_and_a_workbook_comes_back(tmp_path):
     book.save(path)
     with pytest.raises(TableError, match="Row 2, column 'value': '=1/7' is not a number"):
         tell_table(optimizer.run, path)
+
+
+@pytest.mark.parametrize("name", ["all.csv", "all.xlsx"])
+@pytest.mark.parametrize(
+    "label", ["1.10", "1.0", "007", "2E5", "+49", "1 234", "85%", "9" * 15 + "0"]
+)
+def test_a_note_is_kept_as_it_was_typed(label, name, tmp_path):
+    optimizer = eg.EvoGO({"x": (0, 9)})
+    tell(optimizer, tmp_path, f"code;x;value;mass;ion\n1.1;1;5;2,5;Na\n{label};2;6;NA;Na\n")
+    frame = optimizer.export(tmp_path / name)
+    assert frame[["code", "ion"]].values.tolist() == [["1.1", "Na"], [label, "Na"]]
+    np.testing.assert_array_equal(frame["mass"], [2.5, np.nan])
+    other = eg.EvoGO({"x": (0, 9)})
+    tell_table(other.run, tmp_path / name)
+    assert other.export()["code"].tolist() == ["1.1", label]
