@@ -23,6 +23,12 @@ def settings(session: nox.Session, backend: str) -> dict[str, str]:
     }
 
 
+def selection(session: nox.Session, backend: str) -> list[str]:
+    """pytest's options. Tests that do not depend on the back end run with the first only."""
+    chosen = [] if backend == BACKENDS[0] else ["-m", "keras and not once"]
+    return ["--numprocesses=2", "--dist=loadfile", *chosen, *session.posargs]
+
+
 def run(session: nox.Session, extras: str, tool: str, *arguments: str, **environment: str) -> None:
     """Run a tool of the session's environment, or with --no-venv of nox's own."""
     if session.venv_backend == "none":
@@ -50,10 +56,8 @@ def mypy(session: nox.Session) -> None:
 @nox.session
 @nox.parametrize("backend", BACKENDS, ids=BACKENDS)
 def tests(session: nox.Session, backend: str) -> None:
-    """Test on a back end. Tests that do not depend on it run with the first only."""
-    selection = [] if backend == BACKENDS[0] else ["-m", "keras and not once"]
-    options = ["--numprocesses=2", "--dist=loadfile", *selection, *session.posargs]
-    run(session, "test", "pytest", *options, **settings(session, backend))
+    """Test on a back end."""
+    run(session, "test", "pytest", *selection(session, backend), **settings(session, backend))
 
 
 @nox.session
@@ -67,8 +71,22 @@ def oldest(session: nox.Session) -> None:
     pins = Path(session.create_tmp(), "oldest.txt")
     pins.write_text("\n".join(f"{floor[1]}=={floor[2]}" for floor in floors if floor))
     session.install("--constraint", str(pins), "-e", ".[test]")
-    options = ["--numprocesses=2", "--dist=loadfile", *session.posargs]
-    session.run("pytest", *options, env=settings(session, BACKENDS[0]))
+    session.run("pytest", *selection(session, BACKENDS[0]), env=settings(session, BACKENDS[0]))
+
+
+@nox.session
+@nox.parametrize("backend", BACKENDS, ids=BACKENDS)
+def latest(session: nox.Session, backend: str) -> None:
+    """Test on the newest NumPy, JAX, Keras and TensorFlow, installed as the install page says."""
+    if session.venv_backend == "none":
+        session.error("This needs an environment of its own. Leave --no-venv out.")
+    project = nox.project.load_toml()
+    extras = project["project"]["optional-dependencies"]
+    tested = ("simulators", "brax", "baselines", "dask", "experiments", "test")
+    tools = [r for name in tested for r in extras[name] if not r.startswith("evogo-keras")]
+    session.install("--upgrade", *nox.project.dependency_groups(project, "keras", "gp"), *tools)
+    session.install("--no-deps", "gpflow", "-e", ".")
+    session.run("pytest", *selection(session, backend), env=settings(session, backend))
 
 
 @nox.session

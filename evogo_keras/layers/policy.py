@@ -1,7 +1,6 @@
 """A policy that policy search has found, as a Keras layer."""
 
-import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -9,6 +8,7 @@ import keras
 from keras import ops
 
 from evogo_keras.layers.frozen import Tensor
+from evogo_keras.layers.precision import array_library, float64_allowed
 
 
 @keras.saving.register_keras_serializable("evogo_keras")
@@ -38,7 +38,9 @@ class PolicyNetwork(keras.layers.Layer):
         self.built = True
 
     def call(self, observations: Tensor) -> Tensor:
-        with _in_doubles() as tanh:
+        # On JAX, Keras's own tanh returns float32.
+        tanh = array_library().tanh if keras.backend.backend() == "jax" else ops.tanh
+        with float64_allowed():
             x, *values = (ops.cast(part, "float64") for part in (observations, *self.parameters))
             for matrix, bias in zip(values[::2], values[1::2], strict=True):
                 scores = x @ matrix + bias
@@ -58,15 +60,3 @@ class PolicyNetwork(keras.layers.Layer):
     def get_config(self) -> dict[str, Any]:
         names = ("sizes", "first_action", "action_range")
         return super().get_config() | {name: getattr(self, name) for name in names}
-
-
-@contextlib.contextmanager
-def _in_doubles() -> Iterator[Any]:
-    """Allow float64, and yield a tanh that keeps it: on JAX, Keras's own returns float32."""
-    if keras.backend.backend() != "jax":
-        yield ops.tanh
-        return
-    import jax
-
-    with jax.experimental.enable_x64():
-        yield jax.numpy.tanh

@@ -1,6 +1,8 @@
-"""Products in full precision. On NVIDIA's GPUs, both back ends default to TF32's ten bits."""
+"""Arithmetic in the precision that was asked for, which neither back end gives by default."""
 
+import contextlib
 import importlib
+from types import ModuleType
 
 import keras
 from keras import ops
@@ -9,7 +11,7 @@ from evogo_keras.layers.frozen import Tensor
 
 
 def matmul(a: Tensor, b: Tensor) -> Tensor:
-    """`ops.matmul`, and its gradient, whatever the global setting is."""
+    """`ops.matmul`, and its gradient, without TF32, which on NVIDIA's GPUs keeps ten bits."""
     a, b = ops.convert_to_tensor(a), ops.convert_to_tensor(b)
     if keras.backend.backend() == "jax":
         return importlib.import_module("jax.numpy").matmul(a, b, precision="highest")
@@ -21,3 +23,18 @@ def matmul(a: Tensor, b: Tensor) -> Tensor:
         # TensorFlow has no precision for one product, and TF32 never stands in for float64.
         return ops.cast(ops.matmul(ops.cast(a, "float64"), ops.cast(b, "float64")), b.dtype)
     return ops.matmul(a, b)
+
+
+def float64_allowed() -> contextlib.AbstractContextManager[object]:
+    """Outside this context, JAX turns float64 into float32."""
+    if keras.backend.backend() != "jax":
+        return contextlib.nullcontext()
+    jax = importlib.import_module("jax")
+    return (jax.enable_x64 if jax.__version_info__ >= (0, 8) else jax.experimental.enable_x64)(True)
+
+
+def array_library() -> ModuleType:
+    """The back end's own NumPy. On JAX, `keras.ops` would demote float64 without a word."""
+    if keras.backend.backend() == "jax":
+        return importlib.import_module("jax.numpy")
+    return importlib.import_module("tensorflow").experimental.numpy

@@ -3,19 +3,23 @@
 import functools
 import importlib
 from collections.abc import Callable
+from importlib import metadata
 from typing import Any
 
 import keras
 import numpy as np
 from keras import ops
 
+from evogo_keras.layers.precision import float64_allowed
 from evogo_keras.space import Array
 
 #: Runs `count` train steps. Step `i` gets the rows `indices[k][i]` of each of the `pools[k]`.
 Steps = Callable[[Any, Any, int], None]
 
 # On a CPU this halves the time to compile, which is much of a small run, but slows a large step.
-_JAX_OPTIONS = {"xla_cpu_use_fusion_emitters": False}
+# Later releases of JAX have no such option.
+_IS_JAX_07 = keras.backend.backend() == "jax" and metadata.version("jax").startswith("0.7.")
+_JAX_OPTIONS = {"xla_cpu_use_fusion_emitters": False} if _IS_JAX_07 else {}
 
 
 def compile_steps(model: keras.Model, is_long: bool = False) -> Steps:
@@ -51,15 +55,8 @@ def compile_repeats(model: keras.Model, read: Callable[[Any], Any]) -> Callable[
     return repeats
 
 
-def array_library() -> Any:
-    """The back end's own NumPy. On JAX, `keras.ops` would demote float64 without a word."""
-    if keras.backend.backend() == "jax":
-        return importlib.import_module("jax.numpy")
-    return importlib.import_module("tensorflow").experimental.numpy
-
-
 def linear_algebra() -> Any:
-    """The back end's own `eigh` and `solve`, for the same reason."""
+    """The back end's own `eigh` and `solve`, which keep float64."""
     name = "jax.numpy" if keras.backend.backend() == "jax" else "tensorflow"
     return importlib.import_module(name).linalg
 
@@ -129,7 +126,6 @@ def _jax_steps(model: keras.Model, options: dict[str, bool]) -> Steps:
 
 def _jax_repeats(model: keras.Model, read: Callable[[Any], Any]) -> Callable[[Any, int], Any]:
     import jax
-    from jax.experimental import enable_x64
 
     @functools.partial(jax.jit, compiler_options=_JAX_OPTIONS)
     def run(state: Any, batch: Any, count: Any) -> Any:
@@ -138,7 +134,7 @@ def _jax_repeats(model: keras.Model, read: Callable[[Any], Any]) -> Callable[[An
             return state, read(batch)
 
     def repeats(batch: Any, count: int) -> Any:
-        with enable_x64():
+        with float64_allowed():
             state, found = run(_state(model), batch, count)
         _set_state(model, state)
         return np.asarray(found)

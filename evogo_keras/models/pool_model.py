@@ -8,7 +8,7 @@ from keras import ops
 
 from evogo_keras.layers.frozen import Tensor
 from evogo_keras.layers.perceptron import Perceptron
-from evogo_keras.models.compiled import array_library
+from evogo_keras.layers.precision import array_library
 from evogo_keras.models.generators import SMALL
 from evogo_keras.models.train_steps import ModelWithTerms
 from evogo_keras.surrogates.outcome_kernel import Axes, features

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from evogo_keras.layers.frozen import Tensor
-from evogo_keras.models.compiled import array_library, linear_algebra
+from evogo_keras.layers.precision import array_library
+from evogo_keras.models.compiled import linear_algebra
 from evogo_keras.surrogates.metric_posterior import MetricPosterior
 
 xp, linalg = array_library(), linear_algebra()

@@ -6,16 +6,15 @@ import importlib
 import json
 import os
 import sys
-import tempfile
-import warnings
-from collections.abc import Iterator
+from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
-from typing import Any
 
 from evogo_keras.runtime import devices
+from evogo_keras.runtime.log_filter import start_up_log_hidden
 
 SUPPORTED = ("tensorflow", "jax")
+_FOR_A_GP = ("gpflow", "tensorflow", "tensorflow_probability", "tf_keras")
 
 
 def name() -> str:
@@ -24,28 +23,48 @@ def name() -> str:
         return str(sys.modules["keras"].backend.backend())
     if os.environ.get("KERAS_BACKEND"):
         return os.environ["KERAS_BACKEND"]
-    home = Path(os.environ.get("KERAS_HOME", "~/.keras")).expanduser()
+    home, chosen = Path(os.environ.get("KERAS_HOME", "~/.keras")).expanduser(), "tensorflow"
     with contextlib.suppress(OSError, ValueError, KeyError):
-        return str(json.loads((home / "keras.json").read_text())["backend"])
-    return "tensorflow"
+        chosen = str(json.loads((home / "keras.json").read_text())["backend"])
+    # Keras writes "tensorflow" into its own file unasked, so that is no choice of the user's.
+    return "jax" if chosen == "tensorflow" and not is_installed("tensorflow") else chosen
+
+
+def is_installed(module: str) -> bool:
+    return find_spec(module) is not None
 
 
 def prefer_jax() -> None:
-    """For a process that runs none of the user's code: JAX is the quicker on a CPU.
-
-    Keras writes "tensorflow" into its own file unasked, so that is no choice of the user's.
-    """
-    is_chosen = "keras" in sys.modules or os.environ.get("KERAS_BACKEND") or name() != "tensorflow"
-    if not is_chosen and not devices.visible_gpus():
+    """For a process that runs none of the user's code: JAX, unless only TensorFlow has a GPU."""
+    if "keras" in sys.modules or os.environ.get("KERAS_BACKEND") or name() != "tensorflow":
+        return
+    if is_installed("jax") and (is_installed("jax_plugins") or not devices.visible_gpus()):
         os.environ["KERAS_BACKEND"] = "jax"
 
 
 def check() -> None:
-    """Raise unless the back end is one that the train steps are written for."""
+    """Raise unless the back end is installed, and one that the train steps are written for."""
     if name() not in SUPPORTED:
         raise ValueError(
             f"The Keras back end is {name()!r}, and EvoGO runs on {' or '.join(SUPPORTED)}. "
             "Set KERAS_BACKEND to one of them before Keras is imported, or pass --backend."
+        )
+    if not is_installed(name()):
+        raise ModuleNotFoundError(
+            f"The Keras back end is {name()}, which is not installed. Install it, or choose the "
+            f"other of {' and '.join(SUPPORTED)} with KERAS_BACKEND or --backend.",
+            name=name(),
+        )
+
+
+def check_gpflow() -> None:
+    """Raise unless a GP can be fitted. This imports nothing."""
+    if missing := [module for module in _FOR_A_GP if not is_installed(module)]:
+        raise ModuleNotFoundError(
+            f"This needs a GP, which GPflow fits, and {missing[0]} is not installed. In the "
+            "evogo-keras checkout, run: pip install --group gp && pip install --no-deps gpflow. "
+            'A run with surrogate="mlp" needs no GP, but gives no predictions or advice.',
+            name=missing[0],
         )
 
 
@@ -55,7 +74,9 @@ def load_keras() -> None:
     check()
     devices.share_gpu_memory()
     devices.preload_cusolver()
-    with _start_up_noise_hidden():
+    if name() == "jax":
+        os.environ["KERAS_BACKEND"] = "jax"
+    with start_up_log_hidden():
         _mend_variables(importlib.import_module("keras"))
 
 
@@ -63,7 +84,7 @@ def _mend_variables(keras: ModuleType) -> None:
     """Keras may pass `copy=None` to NumPy 1, which refuses it. JAX models then cannot save."""
     to_array = keras.Variable.__array__
 
-    def mended(variable: Any, *arguments: Any, **options: Any) -> Any:
+    def mended(variable: object, *arguments: object, **options: object) -> object:
         try:
             return to_array(variable, *arguments, **options)
         except ValueError as error:
@@ -77,9 +98,10 @@ def _mend_variables(keras: ModuleType) -> None:
 @functools.cache
 def load_gpflow() -> None:
     """Import GPflow, and with it TensorFlow."""
+    check_gpflow()
     devices.share_gpu_memory()
     devices.preload_cusolver()
-    with _start_up_noise_hidden():
+    with start_up_log_hidden():
         # GPflow otherwise spends ten seconds of its import on adding shapes to its docstrings.
         shapes = importlib.import_module("check_shapes")
         docstring_format = shapes.get_rewrite_docstrings()
@@ -88,29 +110,3 @@ def load_gpflow() -> None:
             importlib.import_module("gpflow")
         finally:
             shapes.set_rewrite_docstrings(docstring_format)
-        # TensorFlow logs its search for devices, and the first use of XLA.
-        tf = importlib.import_module("tensorflow")
-        tf.function(lambda x: x + 1, jit_compile=True, autograph=False)(tf.constant(0.0))
-        devices.gpus_of(name())
-    devices.warn_of_an_idle_gpu(name())
-
-
-@contextlib.contextmanager
-def _start_up_noise_hidden() -> Iterator[None]:
-    """Hold back what C++ code writes to standard error, and show it only on a failure."""
-    if os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3") == "0":
-        yield
-        return
-    with tempfile.TemporaryFile() as held, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        original = os.dup(2)
-        os.dup2(held.fileno(), 2)
-        try:
-            yield
-        except Exception:
-            held.seek(0)
-            os.write(original, held.read())
-            raise
-        finally:
-            os.dup2(original, 2)
-            os.close(original)

@@ -6,6 +6,7 @@ import importlib
 import os
 import sys
 import warnings
+from importlib import metadata
 from pathlib import Path
 
 from evogo_keras.errors import EvoGOWarning
@@ -62,12 +63,15 @@ def described(backend: str) -> str:
 
 
 def warn_of_an_idle_gpu(backend: str) -> None:
-    """The libraries' own warnings are among the noise that is hidden."""
-    if gpus_of(backend) or _is_cpu_wanted(backend) or not visible_gpus():
+    """The libraries' own warnings are in the log that is hidden."""
+    if not visible_gpus() or gpus_of(backend) or _is_cpu_wanted(backend):
         return
+    # The extras would replace the newest libraries by those that GPflow declares.
+    is_newest = backend == "jax" and not metadata.version("numpy").startswith("1.")
+    remedy = '"jax[cuda13]"' if is_newest else f'".[cuda-{backend}]"'
     warnings.warn(
         f"A GPU is visible, but {backend} runs on the CPU. To use it, run pip install "
-        f'".[cuda-{backend}]" in the checkout, and then `evogo doctor`. To stay on the CPU '
+        f"{remedy} in the checkout, and then `evogo doctor`. To stay on the CPU "
         "without this warning, set CUDA_VISIBLE_DEVICES=-1.",
         EvoGOWarning,
         stacklevel=2,

@@ -13,6 +13,7 @@ from evogo_keras.config import AdaptiveConfig, PaperConfig
 from evogo_keras.run import Run
 from evogo_keras.run.archive import Evaluated, Origin
 from evogo_keras.run.state import Cursor, State, Trace
+from evogo_keras.runtime import backend
 from evogo_keras.search.adaptive import Adaptive
 from evogo_keras.search.choose import share
 from evogo_keras.search.generate.frontier import frontier_rows
@@ -30,6 +31,8 @@ _TRACED_POINTS, _TRACED_NUMBERS = 100, 20_000
 
 
 def proposer_of(run: Run) -> "Proposer[Any]":
+    if run.config.surrogate == "gp":
+        backend.check_gpflow()  # before the first batch is paid for
     if isinstance(run.config, AdaptiveConfig):
         return Proposer(run, Adaptive(run.space, run.config, run.population_size, run.maximize))
     assert isinstance(run.config, PaperConfig)
