@@ -69,6 +69,14 @@ class Region:
         """Which of these measured rows count as meeting the constraints."""
         return self.allows(rows)
 
+    def broken_by(self, rows: Array) -> dict[str, int]:
+        """For each constraint that any of these measured rows breaks, its label and how many do."""
+        counts = {}
+        for label in dict.fromkeys(constraint.label for constraint in self.constraints):
+            part = Region(self.space, [c for c in self.constraints if c.label == label])
+            counts[label] = int((~part.accepts(rows)).sum())
+        return {label: count for label, count in counts.items() if count}
+
     def linearized(self, rows: Array) -> tuple[Array, Array]:
         """The excess, and its slopes by each variable's share of its range: (n, conditions, d)."""
         excess, slopes = self.excess(rows), []

@@ -119,3 +119,11 @@ def test_a_text_means_what_it_means_in_python(text):
 def test_any_text_is_parsed_or_gets_a_value_error(text):
     with contextlib.suppress(ValueError):
         assert expressions.parse(text, ["a", "b"])[0]
+
+
+def test_told_rows_are_counted_by_the_constraint_that_they_break():
+    rules = ["0.2 <= x0 <= 0.8", "x0 + x1 <= 1", "x1 >= 0"]
+    region = eg.EvoGO([(0, 1)] * 2, constraints=rules).run.region
+    rows = np.array([[0.1, 0.1], [0.9, 0.9], [0.5, 0.5]])
+    assert region.broken_by(rows) == {"'0.2 <= x0 <= 0.8'": 2, "'x0 + x1 <= 1'": 1}
+    assert region.broken_by(rows[:0]) == {}
