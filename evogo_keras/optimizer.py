@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from evogo_keras.config import CUSTOM, Config, configure
-from evogo_keras.errors import SpaceExhausted
+from evogo_keras.errors import CheckpointError, SpaceExhausted
 from evogo_keras.run import Run, amendments, export, redefinition
 from evogo_keras.run import checkpoint as saved
 from evogo_keras.run.checkpoint import PathLike
@@ -100,13 +100,13 @@ class EvoGO:
         count = limits.whole_number("n", n, 1, limits.MAX_BATCH)
         limits.check_history_size(len(self.run.archive) + count, self.run.space.dim)
         is_used_up = self.run.archive.distinct_count >= self.run.space.size
-        ids = np.empty(0, int) if is_used_up else self._search.propose(count)
+        with self._amending():
+            ids = np.empty(0, int) if is_used_up else self._search.propose(count)
         if len(ids) == 0:
             raise SpaceExhausted(
                 "The space is used up: every one of its points has been asked for. "
                 "Tell any pending values, and take the result."
             )
-        self.sync()
         return self.run.space.to_points(self.run.archive.rows[ids])
 
     def tell(self, x: Any, y: Any) -> None:
@@ -226,12 +226,15 @@ class EvoGO:
             raise RuntimeError("There is no model yet. Tell a first batch's values.")
         return self._search.preset.trainer.export(self.run.space)
 
-    def save(self, path: PathLike) -> None:
-        """Write the run to `path`, replacing what is there."""
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write the run to `path`.
+
+        A file is replaced only if it is as this optimizer loaded or saved it, or with `overwrite`.
+        """
         if self._checkpoint and self._checkpoint.is_at(path):
             self.sync()
         else:
-            saved.write(path, self.run)
+            saved.write(path, self.run, overwrite)
 
     @classmethod
     def load(cls, path: PathLike, **parts: Any) -> Self:
@@ -288,12 +291,18 @@ class EvoGO:
 
     @contextlib.contextmanager
     def _amending(self) -> Iterator[None]:
-        """Save what the block does. After an amendment, what the search has cached is stale."""
+        """Save what the block does, or else undo it, so that the call can be repeated."""
         count = len(self.run.amendments)
+        go_back = self.run.snapshot() if self._checkpoint else lambda: None
         yield
-        if len(self.run.amendments) > count:
+        try:
+            self.sync()
+        except CheckpointError:
+            go_back()
             self._release_search()
-        self.sync()
+            raise
+        if len(self.run.amendments) > count:  # what the search has cached is stale
+            self._release_search()
 
     def _release_search(self) -> None:
         if search := vars(self).pop("_search", None):

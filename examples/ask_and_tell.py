@@ -17,7 +17,7 @@ def measure_yield(temperature, minutes, solvent):
     return peak * math.exp(-(((temperature - 64) / 30) ** 2) - ((minutes - 35) / 40) ** 2)
 
 
-eg.EvoGO(space, population_size=24, maximize=True).save("reaction.evogo")
+eg.EvoGO(space, population_size=24, maximize=True).save("reaction.evogo", overwrite=True)
 
 for _ in range(6):
     optimizer = eg.EvoGO.load("reaction.evogo")

@@ -8,6 +8,7 @@ from typing import Any
 from evogo_keras.cli import options, streams, summary
 from evogo_keras.optimizer import EvoGO
 from evogo_keras.run import checkpoint
+from evogo_keras.run.files import replacing
 from evogo_keras.space import Space
 from evogo_keras.space.goals import Goals
 from evogo_keras.tables import targets, writing
@@ -70,7 +71,8 @@ def draft(arguments: argparse.Namespace) -> int:
     dialect = Dialect(arguments.encoding, arguments.decimal, arguments.sheet)
     text, remarks = drafted(arguments.table, dict(arguments.goals), dialect)
     if arguments.output:
-        arguments.output.write_text(text, encoding="utf-8")
+        with replacing(arguments.output) as new:
+            new.write_text(text, encoding="utf-8")
         remarks.append(f"Wrote {arguments.output}. Check its variables, and widen their ranges.")
     else:
         streams.utf8_stdout().write(text)
@@ -123,7 +125,11 @@ def ask(arguments: argparse.Namespace) -> int:
             round_pending(run, ids)
             optimizer.sync()
     if output:
-        writing.write_file(output, writing.batch_lines(run, ids))
+        try:
+            targets.check_target(output, targets.TABLE)  # again, since the search takes a while
+            writing.write_file(output, writing.batch_lines(run, ids))
+        except (OSError, ValueError) as error:
+            raise ValueError(f"{error} The run has the batch: ask with --pending.") from None
     else:
         writing.write_csv(streams.utf8_stdout(), writing.batch_lines(run, ids))
     return 0
@@ -137,7 +143,9 @@ def report(arguments: argparse.Namespace) -> int:
 
     run = checkpoint.read(arguments.run)
     targets.check_target(arguments.output, targets.PAGE, is_report)
-    arguments.output.write_text(page(run, f"EvoGO run {arguments.run.name}"), encoding="utf-8")
+    text = page(run, f"EvoGO run {arguments.run.name}")
+    with replacing(arguments.output) as new:
+        new.write_text(text, encoding="utf-8")
     print(f"Wrote {arguments.output}")
     return 0
 

@@ -4,16 +4,15 @@ import contextlib
 import gc
 import itertools
 import os
-import shutil
 import sqlite3
 import zlib
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path, PurePath
-from typing import Any
 
 from evogo_keras.errors import CheckpointError
 from evogo_keras.run import file_format
 from evogo_keras.run.file_format import FORMAT_VERSION, Extent, Record
+from evogo_keras.run.files import replacing
 from evogo_keras.run.run import Run
 
 PathLike = str | os.PathLike[str]
@@ -24,6 +23,7 @@ PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 CREATE TABLE records (position INTEGER PRIMARY KEY, kind TEXT, content BLOB, checksum INTEGER);
 """
+_LOCK_SECONDS = 20  # a reader and the writer wait for each other far more briefly
 _held_here: set[Path] = set()
 
 
@@ -32,17 +32,15 @@ class Checkpoint:
 
     def __init__(self, path: PathLike, new_run: Run | None = None) -> None:
         """Open the run at `path`. If there is none, start it as `new_run`."""
-        self.path = Path(path)
+        self.path = Path(path).resolve()  # the working folder may change
         with contextlib.ExitStack() as resources:
             resources.enter_context(_writer_lock(self.path))
             if new_run is not None and not self.path.exists():
-                _replace(self.path, new_run)
+                _create(self.path, new_run)
             self.run = read(self.path)
             self._connection = _connect(self.path)
             self._resources = resources.pop_all()
         self._written = Extent.of(self.run)
-        (version,) = self._connection.execute("PRAGMA user_version").fetchone()
-        self._is_older = version < FORMAT_VERSION
 
     @classmethod
     def resume(cls, path: PathLike, wanted: Run, unspecified: Collection[str]) -> "Checkpoint":
@@ -57,38 +55,27 @@ class Checkpoint:
         return checkpoint
 
     def is_at(self, path: PathLike) -> bool:
-        return Path(path).resolve() == self.path.resolve()
+        return Path(path).resolve() == self.path
 
     def sync(self) -> None:
         extent = Extent.of(self.run)
         if extent == self._written:
             return
-        if extent.amendments != self._written.amendments:
-            self._rewrite()
-            return
+        is_amended = extent.amendments != self._written.amendments
         with _write_errors(self.path):
             try:
-                with self._connection:
-                    _append(self._connection, file_format.additions(self.run, self._written))
-                    if self._is_older:  # an older release would misread what was just added
-                        self._connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
-                self._written, self._is_older = extent, False
+                _store(self._connection, self.run, None if is_amended else self._written)
+                self._written = extent
             except KeyboardInterrupt:  # it may have come before the commit or after it
                 self._connection.rollback()
                 self._written = Extent.of(read(self.path))
                 raise
 
     def close(self) -> None:
+        with contextlib.suppress(sqlite3.Error):
+            self.run.stamps.add(_stamp(self._connection))
         self._connection.close()
         self._resources.close()
-
-    def _rewrite(self) -> None:
-        self._connection.close()  # Windows replaces no open file
-        try:
-            _replace(self.path.resolve(), self.run)
-        finally:
-            self._connection = _connect(self.path)
-        self._written, self._is_older = Extent.of(self.run), False
 
 
 def read(path: PathLike) -> Run:
@@ -108,20 +95,40 @@ def _read(path: Path, record_count: int | None) -> Run:
         with _connected(path) as connection:
             connection.execute("BEGIN")  # one consistent view
             _check_format(path, connection)
-            return file_format.replay(itertools.islice(_verified(connection), record_count))
+            run = file_format.replay(itertools.islice(_verified(connection), record_count))
+            if record_count is None:
+                run.stamps.add(_stamp(connection))
+            return run
     except (sqlite3.Error, ValueError, StopIteration) as error:
-        if isinstance(error, sqlite3.OperationalError) and "open" in str(error):
-            raise CheckpointError(f"Cannot open {path}. Check its permissions.") from error
+        _refuse_locked(path, error)
+        if isinstance(error, sqlite3.OperationalError) and "no such" not in str(error):
+            raise CheckpointError(
+                f"Cannot open {path} ({error}). Check its permissions."
+            ) from error
         raise CheckpointError(
             f"{path} is damaged, or is not a saved run ({error}). It has not been changed. "
             "Restore it from a copy, or give another path."
         ) from error
 
 
-def write(path: PathLike, run: Run) -> None:
-    """Save a whole run. What was at `path` stays until the new file is complete."""
-    with _writer_lock(Path(path)):
-        _replace(Path(path), run)
+def write(path: PathLike, run: Run, overwrite: bool = False) -> None:
+    """Save a whole run, over nothing but what it was read from or has been written as."""
+    path = Path(path)
+    with _writer_lock(path), _write_errors(path):
+        stamp = _stamp_at(path)
+        is_free = stamp is None and not (path.exists() and path.stat().st_size)
+        if not (is_free or overwrite or stamp in run.stamps or stamp == _stamp_of(run)):
+            raise CheckpointError(
+                f"{path} holds something that this run has not read, such as results that were "
+                "told meanwhile. It has not been changed. Load it and tell it what is new, save "
+                "under another name, or give up what it holds with overwrite=True."
+            )
+        if stamp is None:
+            _create(path, run)
+        with _connected(path) as connection:
+            if stamp is not None:
+                _store(connection, run, None)
+            run.stamps.add(_stamp(connection))
 
 
 def create(path: PathLike, run: Run) -> None:
@@ -129,7 +136,7 @@ def create(path: PathLike, run: Run) -> None:
     with _writer_lock(Path(path)):
         if Path(path).exists():
             raise CheckpointError(f"Another run has just started {path}. Repeat the call.")
-        _replace(Path(path), run)
+        _create(Path(path), run)
 
 
 def check_same(path: PathLike, stored: Run, wanted: Run, unspecified: Collection[str]) -> None:
@@ -146,7 +153,7 @@ def check_same(path: PathLike, stored: Run, wanted: Run, unspecified: Collection
             )
 
 
-def _definition(run: Run) -> dict[str, Any]:
+def _definition(run: Run) -> dict[str, object]:
     described = run.describe()
     space, settings = described.pop("space"), described.pop("settings")
     variables = {f"variable {name!r}": table for name, table in space["variables"].items()}
@@ -156,8 +163,8 @@ def _definition(run: Run) -> dict[str, Any]:
 
 
 def _check_format(path: Path, connection: sqlite3.Connection) -> None:
-    def pragma(name: str) -> Any:
-        return connection.execute(f"PRAGMA {name}").fetchone()[0]
+    def pragma(name: str) -> int:
+        return int(connection.execute(f"PRAGMA {name}").fetchone()[0])
 
     if pragma("application_id") != _APPLICATION_ID:
         raise ValueError("it lacks the mark of one")
@@ -168,7 +175,7 @@ def _check_format(path: Path, connection: sqlite3.Connection) -> None:
         )
     if path.stat().st_size < pragma("page_count") * pragma("page_size"):
         raise ValueError("it is cut short")
-    if pragma("quick_check") != "ok":
+    if connection.execute("PRAGMA quick_check").fetchone() != ("ok",):
         raise ValueError("its structure is broken")
 
 
@@ -190,22 +197,43 @@ def _checksum(kind: str, content: bytes) -> int:
     return zlib.crc32(content, zlib.crc32(kind.encode()))
 
 
-def _replace(path: Path, run: Run) -> None:
-    draft = path.with_name(f"{path.name}.new")
-    everything = itertools.chain([file_format.header(run)], file_format.additions(run, Extent()))
-    with _write_errors(path):
-        try:
-            draft.write_bytes(b"")
-            with _connected(draft) as connection, connection:
-                connection.executescript("PRAGMA journal_mode = OFF;" + _SCHEMA)
-                _append(connection, everything)
-            # A killed writer's journal belongs to the old file, and would damage the new one.
-            path.with_name(f"{path.name}-journal").unlink(missing_ok=True)
-            if path.exists():
-                shutil.copymode(path, draft)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+def _stamp(connection: sqlite3.Connection) -> int:
+    """A number that differs whenever the file's records do."""
+    return hash(tuple(connection.execute("SELECT checksum FROM records ORDER BY position")))
+
+
+def _stamp_of(run: Run) -> int:
+    return hash(tuple((_checksum(*record),) for record in file_format.additions(run, None)))
+
+
+def _stamp_at(path: Path) -> int | None:
+    """None if no whole run is there."""
+    try:
+        with _connected(path) as connection:
+            _check_format(path, connection)
+            return _stamp(connection)
+    except (sqlite3.Error, ValueError) as error:
+        _refuse_locked(path, error)
+        return None
+
+
+def _store(connection: sqlite3.Connection, run: Run, written: Extent | None) -> None:
+    """Add to what is `written`, or replace it all. The file stays the same one for its readers."""
+    with connection:
+        if written is None:
+            connection.execute("DELETE FROM records")
+        _append(connection, file_format.additions(run, written))
+        # An older release would misread what was just added.
+        connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+
+
+def _create(path: Path, run: Run) -> None:
+    with _write_errors(path), replacing(path) as draft:
+        with _connected(draft) as connection:
+            connection.executescript("PRAGMA journal_mode = OFF;" + _SCHEMA)
+            _store(connection, run, None)
+        # A killed writer's journal belongs to an earlier file, and would damage this one.
+        Path(f"{path.resolve()}-journal").unlink(missing_ok=True)
 
 
 def _connected(path: Path) -> contextlib.closing[sqlite3.Connection]:
@@ -214,7 +242,7 @@ def _connected(path: Path) -> contextlib.closing[sqlite3.Connection]:
 
 def _connect(path: Path) -> sqlite3.Connection:
     address = sqlite_address(path.resolve())
-    return sqlite3.connect(address, uri=True, timeout=600, check_same_thread=False)
+    return sqlite3.connect(address, uri=True, timeout=_LOCK_SECONDS, check_same_thread=False)
 
 
 def sqlite_address(path: PurePath) -> str:
@@ -261,7 +289,16 @@ def _write_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except (OSError, sqlite3.Error) as error:
+        _refuse_locked(path, error)
         raise CheckpointError(
             f"Cannot write {path} ({error}). It still holds what it held. If the disk is full, "
             "free some space; otherwise check the permissions. Then repeat the call."
+        ) from error
+
+
+def _refuse_locked(path: Path, error: Exception) -> None:
+    if getattr(error, "sqlite_errorname", "").startswith("SQLITE_BUSY"):
+        raise CheckpointError(
+            f"Another program has kept {path} locked for {_LOCK_SECONDS} seconds. The file has "
+            "not been changed. Close that program, and repeat the call."
         ) from error

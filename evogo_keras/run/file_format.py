@@ -51,8 +51,11 @@ def header(run: Run) -> Record:
     return "run", json.dumps(run.describe()).encode()
 
 
-def additions(run: Run, written: Extent) -> Iterator[Record]:
+def additions(run: Run, written: Extent | None) -> Iterator[Record]:
     """The records of what the run has gained. After an amendment, it is written from the start."""
+    if written is None:
+        yield header(run)
+        written = Extent()
     archive, layout = run.archive, _point_layout(run)
     rows_a_record = _RECORD_BYTES // layout.itemsize
     for start in range(written.points, len(archive), rows_a_record):

@@ -1,10 +1,12 @@
 """A run as plain data: its settings and its evaluations. Nothing here trains or imports Keras."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from evogo_keras.config import Config, configure
 from evogo_keras.run.archive import PROPOSAL, Archive, Aside, Evaluated, Origin
@@ -31,6 +33,8 @@ class Run:
     traces: list[Trace] = field(default_factory=list)
     #: Each correction, withdrawal and change, with what it replaced, as plain data.
     amendments: list[dict[str, Any]] = field(default_factory=list)
+    #: Of the files that it was read from or written as, which hold nothing that it lacks.
+    stamps: set[int] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         self.population_size = limits.whole_number(
@@ -138,6 +142,17 @@ class Run:
         unplaced = self.archive.unplaced.get(point_id, ())
         return not any(name in self.space.variables for name in unplaced)
 
+    def snapshot(self) -> Callable[[], None]:
+        """A function that puts the run back as it is now."""
+        state = vars(self) | {"traces": list(self.traces), "amendments": list(self.amendments)}
+        archived = {name: copy.copy(part) for name, part in vars(self.archive).items()}
+
+        def go_back() -> None:
+            vars(self).update(state)
+            vars(self.archive).update(archived)
+
+        return go_back
+
     def describe(self) -> dict[str, Any]:
         """What defines the run, as plain data."""
         return {
@@ -165,7 +180,7 @@ class Run:
             np.array(description["x0"], float).reshape(-1, len(space.names)),
         )
 
-    def _add(self, rows: Array, generation: int, origins: Any, predicted: Any) -> Array:
+    def _add(self, rows: Array, generation: int, origins: ArrayLike, predicted: ArrayLike) -> Array:
         limits.check_history_size(len(self.archive) + len(rows), self.space.dim)
         proposals = np.empty(len(rows), PROPOSAL)
         proposals["generation"] = generation

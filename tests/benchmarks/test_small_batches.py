@@ -53,7 +53,7 @@ def test_asking_on_fifty_rows(name, tmp_path, monkeypatch):
     silences = []
 
     def ask():
-        optimizer.save(path)
+        optimizer.save(path, overwrite=True)
         command, start = [sys.executable, "-m", "evogo_keras", "ask", path], time.perf_counter()
         with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
             assert process.stderr.readline().startswith(b"Learning")

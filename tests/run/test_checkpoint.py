@@ -184,7 +184,7 @@ def test_a_loaded_run_has_the_same_model_and_asks_for_its_own_parts(path):
     def generator(dim):
         return eg.models.Generator(dim, ())
 
-    eg.EvoGO(BOUNDS, generator=generator).save(path)
+    eg.EvoGO(BOUNDS, generator=generator).save(path, overwrite=True)
     with pytest.raises(ValueError, match=r"EvoGO.load\(path, generator=...\)"):
         eg.EvoGO.load(path).ask()
     assert len(eg.EvoGO.load(path, generator=generator).ask()) == 100
