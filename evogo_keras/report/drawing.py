@@ -11,6 +11,7 @@ from evogo_keras.run.costs import without_failures
 from evogo_keras.run.result import History
 from evogo_keras.space import Array, Space
 from evogo_keras.space.variables import Choice, Integer
+from evogo_keras.tables.text import UNWRITABLE
 
 COLOURS = "viridis"
 MOST_POINTS = 5000
@@ -120,8 +121,8 @@ def mark_beyond(axes: Any, x: Array, y: Array) -> None:
             dots(axes, shown, np.full(len(shown), end), label=f"up to {extreme:.3g}", **style)
 
 
-def short(text: Any, most: int = _LABEL) -> str:
-    text = " ".join(str(text).split())
+def short(label: object, most: int = _LABEL) -> str:
+    text = UNWRITABLE.sub("\ufffd", " ".join(str(label).split()))
     return text if len(text) <= most else f"{text[: most // 2]}…{text[-((most - 1) // 2) :]}"
 
 

@@ -26,11 +26,7 @@ def listing(run: Run, history: History) -> list[str]:
     names += [REMARK] * any(columns[REMARK])
     rows, size = {}, 0
     for index, place in enumerate(places):
-        cells = (columns[name][index] for name in names)
-        shown = (
-            "" if c is None and n not in run.space.variables else c
-            for n, c in zip(names, cells, strict=True)
-        )
+        shown = (_shown(run, name, columns[name][index]) for name in names)
         rows[place] = markup.row(shown, "" if kinds[place] == "done" else kinds[place])
         if (size := size + len(rows[place].encode())) > _MOST_BYTES:
             break
@@ -42,3 +38,10 @@ def listing(run: Run, history: History) -> list[str]:
         markup.tag("p", f"{extent} A click on a header sorts them.", "how"),
         markup.table(header, (rows[place] for place in sorted(rows)), sortable=True),
     ]
+
+
+def _shown(run: Run, name: str, cell: object) -> object:
+    """A note may be a label, such as 20260314, which needs all its digits."""
+    if name in run.space.variables:
+        return cell
+    return "" if cell is None else markup.text_of(cell, 6 if name in run.goals.names else 15)

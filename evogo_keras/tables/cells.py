@@ -8,17 +8,20 @@ import io
 import itertools
 import os
 import re
-import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from evogo_keras.space.limits import MAX_ROWS, MAX_TABLE_BYTES
 from evogo_keras.tables.findings import TableError
-from evogo_keras.tables.numbers import Percent
+from evogo_keras.tables.numbers import Percent, is_numeric
 from evogo_keras.tables.text import listed, loose
 
-Row = list[Any]  # text, and from a workbook also numbers, booleans and dates
+if TYPE_CHECKING:
+    from openpyxl.cell.read_only import ReadOnlyCell
+    from openpyxl.worksheet._read_only import ReadOnlyWorksheet
+
+Row = list[object]  # text, and from a workbook also numbers, booleans and dates
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -35,6 +38,8 @@ _CODE_PAGES = (
 _SEPARATORS = ",;\t|"
 _EXCEL_HINT = re.compile(r'^"?sep=(.)"?\s*$')
 _LITERAL = re.compile(r'"[^"]*"|\\.')  # in a number format
+_MERGED = re.compile(rb'mergeCell ref="([A-Z0-9:]+)"')
+_CONTROL = re.compile(r"_x00[01][0-9A-F]_")  # as a workbook spells such a character
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
@@ -52,6 +57,7 @@ class Reading(NamedTuple):
     rows: Callable[[], Iterator[Row]]
     sheet: str | None = None
     separator: str | None = None
+    merged: Collection[tuple[int, int]] = ()  # row and column, from 0, of cells that copy another
 
 
 def readings(path: str | os.PathLike[str], words: Iterable[str], dialect: Dialect) -> list[Reading]:
@@ -72,6 +78,7 @@ def readings(path: str | os.PathLike[str], words: Iterable[str], dialect: Dialec
             "Keep only the best of the data."
         )
     text = _decoded(content, words, dialect.encoding).rstrip("\x1a").replace("\0", "")
+    csv.field_size_limit(max(csv.field_size_limit(), len(text)))  # a note may be long
     hint = _EXCEL_HINT.match(text[:20].splitlines()[0] if text else "")
     separators = hint[1] if hint else _SEPARATORS
     return [Reading(functools.partial(_split, text, mark), separator=mark) for mark in separators]
@@ -85,7 +92,7 @@ def _split(text: str, separator: str) -> Iterator[Row]:
             spans_lines_to_the_end = lines.tell() == len(text) and "\n" in "".join(row[-1:])
             if spans_lines_to_the_end and text.count('"') % 2:
                 raise csv.Error("a quote is never closed")
-            yield row
+            yield [*row]
     except csv.Error as error:
         raise TableError(f"Line {reader.line_num}: {error}. Check the quotes up to it.") from None
 
@@ -96,29 +103,47 @@ def _sheets(content: bytes, wanted: str | None) -> list[Reading]:
     try:
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         formulas = openpyxl.load_workbook(io.BytesIO(content), read_only=True)
-    except (zipfile.BadZipFile, KeyError, OSError, ValueError) as error:
-        raise TableError(f"This is no xlsx workbook ({error}). Save it as xlsx or CSV.") from None
-
-    def rows(name: str) -> Iterator[Row]:
-        sheets = book[name], formulas[name]
-        for sheet in sheets:
-            sheet.reset_dimensions()  # some programs record too small a range
-        for cells, sources in zip(*(sheet.iter_rows() for sheet in sheets), strict=True):
-            yield [_content(*pair) for pair in itertools.zip_longest(cells, sources)]
-
-    names = [sheet.title for sheet in book.worksheets]
-    chosen = [name for name in names if wanted is None or loose(name) == loose(wanted)]
-    if not chosen:
+        names = [sheet.title for sheet in book.worksheets]
+        chosen = [name for name in names if wanted is None or loose(name) == loose(wanted)]
+        found = [_sheet(book[name], formulas[name]) for name in chosen]
+    except Exception as error:  # damage shows as any error of the zip and XML libraries
+        raise TableError(
+            f"This is no xlsx workbook, or a damaged one ({error}). Save it again, as xlsx or CSV."
+        ) from None
+    if wanted is not None and not found:
         raise TableError(f"There is no sheet {wanted!r}. Choose from {listed(names)}.")
-    return [Reading(functools.partial(rows, name), sheet=name) for name in chosen]
+    return found
 
 
-def _content(cell: Any, source: Any) -> Any:
+def _sheet(values: "ReadOnlyWorksheet", formulas: "ReadOnlyWorksheet") -> Reading:
+    from openpyxl.utils import range_boundaries
+
+    for sheet in (values, formulas):
+        sheet.reset_dimensions()  # some programs record too small a range
+    pairs = zip(values.iter_rows(), formulas.iter_rows(), strict=True)
+    rows, merged = [list(map(_content, *pair)) for pair in pairs], set()
+    with values._get_source() as source:  # a sheet that is streamed does not list them
+        ranges = [range_boundaries(found.decode()) for found in _MERGED.findall(source.read())]
+    for left, top, right, bottom in ranges:
+        for first in itertools.chain(*(row[left - 1 : left] for row in rows[top - 1 : top])):
+            # Text across the columns is a heading.
+            columns = range(left - 1, right if is_numeric(first) else left)
+            for row, column in itertools.product(range(top - 1, min(bottom, len(rows))), columns):
+                rows[row] += [""] * (column + 1 - len(rows[row]))
+                rows[row][column] = first
+                merged.add((row, column))
+        merged.discard((top - 1, left - 1))
+    return Reading(functools.partial(iter, rows), values.title, merged=merged)
+
+
+def _content(cell: "ReadOnlyCell", source: "ReadOnlyCell") -> object:
     value = cell.value
     if type(value) in (int, float) and "%" in _LITERAL.sub("", cell.number_format or ""):
         return Percent(f"{100 * value:.15g}")
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         return value.date()
+    if isinstance(value, str):
+        return _CONTROL.sub(lambda code: chr(int(code[0][2:-1], 16)), value)
     if value is not None:
         return value
     # A formula that was never calculated must not pass for an empty cell.

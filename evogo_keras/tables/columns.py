@@ -1,25 +1,33 @@
 """Which rows of a lab's table are experiments, and which of its columns hold the results."""
 
+import collections
 import itertools
 import re
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+import statistics
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
 from evogo_keras.run.export import ID, OWN_COLUMNS
 from evogo_keras.tables import numbers
-from evogo_keras.tables.findings import TableError, rows_named
+from evogo_keras.tables.findings import TableError
 from evogo_keras.tables.reading import Table
-from evogo_keras.tables.text import listed, loose, nearest, plain, without_unit
+from evogo_keras.tables.text import listed, loose, nearest, plain
 
 _FAILURES = {
     *("failed", "fail", "failure", "nan", "na", "n/a", "#n/a", "<na>", "null", "none"),
     *("inf", "+inf", "-inf", "infinity", "-infinity"),
 }
-_SUMMARY = re.compile(
-    r"(grand|sub|overall)?(mean|average|avg|median|sum|totals?|std|stdev|stddev|std\.dev|sd"
-    r"|standarddeviation|min|minimum|max|maximum|count|mittelwert|summe|gesamt|moyenne|promedio)"
-    r"[.:]?"
-)
+_STATISTICS: dict[str, Callable[[list[float]], float]] = {
+    "mean|average|avg|mittelwert|moyenne|promedio": statistics.fmean,
+    "median": statistics.median,
+    "(?:grand|sub)?totals?|sum|summe|gesamt": sum,
+    "sd|std|stdd?ev|deviation": statistics.stdev,
+    "variance": statistics.variance,
+    "count": len,
+    "min|minimum": min,
+    "max|maximum": max,
+}
+_SUMMARY = re.compile(rf"\b(?:{'|'.join(f'({words})' for words in _STATISTICS)})\b", re.IGNORECASE)
+_MAY_BE_A_NAME = re.compile(r"\d|min|max", re.IGNORECASE)  # as of a run at the ends of the ranges
 _LABEL = re.compile(
     r"(id|#|no|nr|index|(run|sample|entry|exp|experiment|trial|batch|round|well|plate|vial|lot"
     r"|replicate|rep)(id|#|no|nr|number|name)?)\.?"
@@ -27,29 +35,84 @@ _LABEL = re.compile(
 _LEAST_COUNTED = 4  # rows; fewer may count up by chance
 
 
-def is_failure(cell: Any) -> bool:
+def is_failure(cell: object) -> bool:
     return isinstance(cell, str) and cell.strip().casefold() in _FAILURES
 
 
-def leave_out_summaries(table: Table, options: Mapping[str, Collection[Any]]) -> None:
-    """Rows such as "Mean", and a row of units under the header. `options` are of the choices."""
-    known = {name: {loose(option) for option in given} for name, given in options.items()}
-    found: dict[str, list[int]] = {}
-    for row, cells in enumerate(zip(*table.columns.values(), strict=True)):
-        filled = ((n, c) for n, c in zip(table.columns, cells, strict=True) if plain(c))
-        name, label = next(filled)
-        if not isinstance(label, str) or (row and label[-1].isdigit()):
+def leave_out_summaries(table: Table, options: Mapping[str, Collection[object]] | None) -> None:
+    """Rows such as "Mean", and a row of units under the header.
+
+    `options` are those of the choices, or None while any column may become one.
+    """
+    known = {name: set(map(loose, given)) for name, given in (options or {}).items()}
+    if len(table.lines) > 1 and _starts_with_units(table, known):
+        table.findings.remark(f"Row {table.lines[0]} left out: it has units, and no experiment.")
+        table.leave_out([0])
+    labelled: dict[int, str] = {}
+    for name, cells in table.columns.items():
+        words = {c for c in set(cells) if _statistic(c) and loose(c) not in known.get(name, ())}
+        labelled = {row: name for row, cell in enumerate(cells) if cell in words} | labelled
+    found = list(_summaries(table, labelled, table.columns if options is None else options))
+    for row in found:
+        label = plain(table.columns[labelled[row]][row])
+        table.findings.remark(f"Row {table.lines[row]} left out: {label!r} is a summary.")
+    table.leave_out(found)
+
+
+def _summaries(table: Table, labelled: dict[int, str], choices: Collection[str]) -> Iterator[int]:
+    """A word such as "max" is not enough: the row must also be unlike an experiment."""
+    ordinary = [row for row in range(len(table.lines)) if row not in labelled]
+    if not (labelled and ordinary):
+        return
+    labels = {name for name in table.columns if is_label(table, name)}
+    needed = {n for n, cells in table.columns.items() if all(plain(cells[r]) for r in ordinary)}
+    counts = {name: collections.Counter(table.columns[name]) for name in {*labelled.values()}}
+    group = range(0)
+    for previous, row in itertools.pairwise([-1, *sorted(labelled)]):
+        group, name = range(previous + 1, row) or group, labelled[row]
+        cells = {n: column[row] for n, column in table.columns.items()}
+        filled = [n for n in cells if plain(cells[n])]
+        is_last = row > ordinary[-1]
+        is_category = name not in labels and counts[name][cells[name]] > 1
+        spans = [group, ordinary] if is_last and not is_category else [group]
+        if any(_sums_up(table, row, name, rows) for rows in spans):
+            yield row
+        elif name != filled[0] or is_category:
             continue
-        if loose(label) in known.get(name, ()):
+        elif needed.intersection(itertools.takewhile(filled[-1].__ne__, cells)) - {
+            *labels,
+            *filled,
+        }:
+            yield row  # it lacks settings
+        elif name not in labels and (name in choices or not is_last):
             continue
-        if _SUMMARY.fullmatch(loose(without_unit(label))):
-            found.setdefault(f"{plain(label)!r} is a summary", []).append(row)
-        elif row == 0 and len(table.lines) > 1 and _is_units(table, cells, known):
-            found["it has units"] = [row]
-    for reason, rows in found.items():
-        lines = [table.lines[row] for row in rows]
-        table.findings.remark(f"{rows_named(lines)} left out: {reason}, and no experiment.")
-    table.leave_out([row for rows in found.values() for row in rows])
+        elif is_last and not _MAY_BE_A_NAME.search(plain(cells[name])):
+            yield row
+        elif _SUMMARY.fullmatch(plain(cells[name])) or not _MAY_BE_A_NAME.search(
+            plain(cells[name])
+        ):
+            text = (
+                f"{cells[name]!r} may be a summary or an experiment. Remove the row, or rename it."
+            )
+            table.fault(row, name, text)
+
+
+def _statistic(cell: object) -> Callable[[list[float]], float] | None:
+    found = isinstance(cell, str) and _SUMMARY.search(cell.replace("_", " "))
+    return list(_STATISTICS.values())[(found.lastindex or 0) - 1] if found else None
+
+
+def _sums_up(table: Table, row: int, label: str, rows: Sequence[int]) -> bool:
+    """Whether each number of the row is the statistic of these rows that its label names."""
+    statistic, varies = _statistic(table.columns[label][row]), False
+    for cells in table.columns.values():
+        if statistic and (stated := numbers.guess(cells[row])):
+            values = [number.value for other in rows if (number := numbers.guess(cells[other]))]
+            margin = stated.last_place / 2 + 1e-9 * abs(stated.value)
+            if len(values) < 2 or abs(statistic(values) - stated.value) > margin:
+                return False
+            varies |= min(values) < max(values)
+    return varies
 
 
 def name_results(
@@ -100,10 +163,10 @@ def is_label(table: Table, name: str) -> bool:
     return counted in (list(range(start, start + len(cells))) for start in (0, 1))
 
 
-def _is_units(table: Table, cells: Sequence[Any], known: Mapping[str, Collection[str]]) -> bool:
-    named = dict(zip(table.columns, cells, strict=True))
+def _starts_with_units(table: Table, known: Mapping[str, Collection[str]]) -> bool:
+    named = {name: cells[0] for name, cells in table.columns.items()}
     if any(loose(named.get(name, "")) in options for name, options in known.items()):
         return False
-    if any(numbers.is_numeric(cell) or is_failure(cell) for cell in cells):
+    if any(numbers.is_numeric(cell) or is_failure(cell) for cell in named.values()):
         return False
     return any(plain(cell) and holds_numbers(table, name) for name, cell in named.items())

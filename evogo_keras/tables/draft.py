@@ -6,10 +6,9 @@ import json
 import os
 import re
 from collections.abc import Mapping
-from typing import Any
 
 from evogo_keras.run.export import OWN_COLUMNS
-from evogo_keras.tables import columns
+from evogo_keras.tables import columns, percentages
 from evogo_keras.tables.cells import Dialect
 from evogo_keras.tables.findings import TableError
 from evogo_keras.tables.reading import Table, read_table
@@ -33,7 +32,7 @@ def draft(
     """The file's text, and what its user should know. `goals` has "min" or "max" by column."""
     try:
         table = read_table(path, [goals], dialect)
-        columns.leave_out_summaries(table, {})
+        columns.leave_out_summaries(table, None)
         table.leave_out_empty(goals)
         if not table.lines:
             raise TableError("No row has a result. Give a table of finished experiments.")
@@ -99,8 +98,9 @@ def _is_free_text(table: Table, name: str) -> bool:
 
 
 def _range(table: Table, name: str) -> list[str]:
-    rows = [row for row, cell in enumerate(table.columns[name]) if plain(cell)]
-    found = [number for row in rows if (number := table.number(row, name))]
+    typed = table.numbers_in(name)
+    percentages.refuse_mixed(table, name, typed)
+    found = list(typed.values())
     if not found:
         raise TableError(table.findings.messages()[0])
     values = sorted({number.value for number in found})
@@ -115,7 +115,7 @@ def _range(table: Table, name: str) -> list[str]:
     return lines + [f"step = {_number(step)}"] * ((high - low) / step <= _MOST_STEPS)
 
 
-def _choices(cells: list[Any]) -> list[str]:
+def _choices(cells: list[object]) -> list[str]:
     """Spellings of one word are one choice, in the commonest spelling."""
     spellings: dict[str, list[str]] = {}
     for text, _ in collections.Counter(map(plain, cells)).most_common():

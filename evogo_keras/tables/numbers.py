@@ -3,8 +3,9 @@
 import math
 import re
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+LONGEST_NUMBER = 1e15  # a spreadsheet would change the last digits of a longer one
 _SPELLINGS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u2019": "'", "\xa0": " ", "\u202f": " "}
 )
@@ -33,7 +34,7 @@ class Number(NamedTuple):
         return Number(float(f"{self.value / 100:.15g}"), self.last_place / 100)
 
 
-def parse(cell: Any, mark: str) -> Number | None:
+def parse(cell: object, mark: str) -> Number | None:
     """The cell's number if `mark` is the decimal mark; None if it is none."""
     if isinstance(cell, int | float) and not isinstance(cell, bool):
         cell, mark = str(cell).removesuffix(".0"), "."
@@ -48,15 +49,20 @@ def parse(cell: Any, mark: str) -> Number | None:
     return Number(value, last_place, bool(percent)) if math.isfinite(value) else None
 
 
-def is_numeric(cell: Any) -> bool:
-    return bool(parse(cell, ".") or parse(cell, ","))
+def guess(cell: object) -> Number | None:
+    """With either decimal mark."""
+    return parse(cell, ".") or parse(cell, ",")
+
+
+def is_numeric(cell: object) -> bool:
+    return bool(guess(cell))
 
 
 def _ascii(cell: str) -> str:
     return (cell if cell.isascii() else cell.translate(_SPELLINGS)).strip()
 
 
-def decimal_marks(cells: Iterable[Any]) -> set[str]:
+def decimal_marks(cells: Iterable[object]) -> set[str]:
     """The marks that some cell proves: 0,5 proves the comma, and 1,234 proves nothing."""
     proven: set[str] = set()
     for cell in cells:

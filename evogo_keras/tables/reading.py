@@ -2,9 +2,9 @@
 
 import itertools
 import os
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,21 +25,24 @@ class Table:
     Attributes:
         lines: Each row's number as a spreadsheet shows it.
         unnamed: The columns that have no header, and are called by their number.
+        merged: The line and the column of each cell that is a copy of the one it is merged with.
     """
 
-    columns: dict[str, list[Any]]
+    columns: dict[str, Row]
     lines: list[int]
     separator: str | None
     unnamed: list[str]
     findings: Findings = field(default_factory=Findings)
     decimal_mark: str | None = None
+    merged: set[tuple[int, str]] = field(default_factory=set)
 
     def fault(self, row: int, name: str, text: str) -> None:
         self.findings.fault(self.lines[row], name, text)
 
     def leave_out(self, rows: Collection[int]) -> None:
         if rows := set(rows):
-            for cells in (self.lines, *self.columns.values()):
+            self.lines[:] = [line for row, line in enumerate(self.lines) if row not in rows]
+            for cells in self.columns.values():
                 cells[:] = [cell for row, cell in enumerate(cells) if row not in rows]
 
     def leave_out_empty(self, names: Iterable[str]) -> int:
@@ -51,6 +54,7 @@ class Table:
 
     def rename(self, names: dict[str, str]) -> None:
         self.columns = {names.get(name, name): cells for name, cells in self.columns.items()}
+        self.merged = {(line, names.get(name, name)) for line, name in self.merged}
 
     def find_decimal_mark(self, numeric: Iterable[str]) -> None:
         """From the cells of these columns, unless it was given."""
@@ -60,6 +64,13 @@ class Table:
             self.decimal_mark = proven.pop()
         elif not proven and self.separator == "," and not any("," in str(c) for c in cells):
             self.decimal_mark = "."
+
+    def numbers_in(
+        self, name: str, remedy: str = "Correct it.", skip: Callable[[object], bool] | None = None
+    ) -> dict[int, numbers.Number]:
+        """By row, for the cells that are filled."""
+        rows = (r for r, c in enumerate(self.columns[name]) if plain(c) and not (skip and skip(c)))
+        return {row: number for row in rows if (number := self.number(row, name, remedy))}
 
     def number(self, row: int, name: str, remedy: str = "Correct it.") -> numbers.Number | None:
         """A cell that is no number is noted as a fault."""
@@ -100,7 +111,8 @@ def read_table(
 ) -> Table:
     """Read the table whose header has one of the `required` sets of names; best the first."""
     names = list(dict.fromkeys(itertools.chain(*required, optional)))
-    header = _header(readings(path, [*names, *words], dialect), required, names)
+    ways = readings(path, [*names, *words], dialect)
+    header = _header(ways, required, names)
     for name, found in header.positions.items():
         if len(found) > 1:
             raise TableError(
@@ -109,6 +121,9 @@ def read_table(
             )
     table = _body(header, names)
     table.decimal_mark = dialect.decimal_mark
+    for way in ways:
+        if way.sheet != header.reading.sheet and any(map(_filled, way.rows())):
+            table.findings.remark(f"The sheet {way.sheet!r} is not read: it lacks the columns.")
     for name, (position,) in header.positions.items():
         written = plain(header.cells[position])
         is_symbol = len(name) <= _SYMBOL and written != name and name != "id"
@@ -153,11 +168,18 @@ def _header(
             f"No header in the first {_HEADER_SEARCH_ROWS} rows has all the columns. It lacks "
             f"{listed(missing)}{f', and has {listed(has)}' if has else ''}. Add or rename them."
         )
-    best = [header for header in found if header.rank == min(h.rank for h in found)]
-    if len(best) > 1 and best[0].reading.sheet is not None:
-        sheets = listed(header.reading.sheet for header in best)
-        raise TableError(f"The sheets {sheets} each have the columns. Name one with --sheet.")
-    return max(best, key=lambda header: _filled(header.cells))
+    best = min(found, key=lambda header: (header.rank, -_filled(header.cells)))
+    rivals = [h for h in found if h.rank == best.rank or _may_have_results(h, required[0])]
+    if len(rivals) > 1 and best.reading.sheet is not None:
+        sheets = listed(header.reading.sheet for header in rivals)
+        raise TableError(f"The sheets {sheets} may each hold results. Name one with --sheet.")
+    return best
+
+
+def _may_have_results(header: _Header, wanted: Collection[str]) -> bool:
+    """Unlike a list of ids, or of settings alone. The results are the last that is `wanted`."""
+    has_more = _filled(header.cells) > len(header.positions)
+    return [*wanted][-1] in header.positions or (has_more and [*header.positions] != ["id"])
 
 
 def _filled(row: Row) -> int:
@@ -192,19 +214,19 @@ def _positions(row: Row, names: Sequence[str]) -> dict[str, list[int]]:
 
 
 def _body(header: _Header, reserved: Collection[str]) -> Table:
-    rows, lines, findings, width = [], [], Findings(), len(header.cells)
-    separator = header.reading.separator
-    for line, row in itertools.islice(enumerate(header.reading.rows(), 1), header.line, None):
-        if row == header.cells or not any(map(plain, row)):
-            continue
-        if separator and any(map(plain, row[width:])):
-            remedy = "Put quotes around a number with a decimal comma, or name the column."
-            findings.fault(line, width + 1, f"the row has more cells than the header. {remedy}")
-            continue
-        rows.append(row)
-        lines.append(line)
-
-    table = Table({}, lines, separator, [], findings)
+    width, reading = len(header.cells), header.reading
+    below = itertools.islice(enumerate(reading.rows(), 1), header.line, None)
+    filled = {line: row for line, row in below if row != header.cells and any(map(plain, row))}
+    table = Table({}, [], reading.separator, [])
+    for line in _shifted(header, filled):
+        table.findings.fault(
+            line,
+            _width(header.cells) + 1,
+            "the row has more cells than the header, and may be shifted. Remove one, put quotes "
+            "around a number with a decimal comma, or name the column.",
+        )
+        del filled[line]
+    table.lines, rows = list(filled), list(filled.values())
     wanted = {position: name for name, (position,) in header.positions.items()}
     for index in range(max(width, *map(len, rows), 0)):
         cells = [row[index] if index < len(row) else "" for row in rows]
@@ -214,5 +236,24 @@ def _body(header: _Header, reserved: Collection[str]) -> Table:
             name += "_"
         if written or any(map(plain, cells)):
             table.columns[name] = cells
+            table.merged |= {(row + 1, name) for row, column in reading.merged if column == index}
             table.unnamed += [name] * (not written or written.startswith("Unnamed: "))
     return table
+
+
+def _width(row: Row) -> int:
+    return max((index for index, cell in enumerate(row, 1) if plain(cell)), default=0)
+
+
+def _shifted(header: _Header, rows: dict[int, Row]) -> list[int]:
+    """The lines with more cells than the header. Even an empty one may have been pushed out."""
+    named, separator = _width(header.cells), header.reading.separator
+    beyond = {line: row[named] for line, row in rows.items() if any(map(plain, row[named:][:1]))}
+    # In a spreadsheet, a whole column or a remark may stand beside the table.
+    stray = [line for line, cell in beyond.items() if numbers.is_numeric(cell)]
+    longer = [line for line, row in rows.items() if separator and len(row) > len(header.cells)]
+    if len(longer) == len(rows):  # each may just end with a separator, if no result is pushed on
+        (last,), width = max(header.positions.values()), len(header.cells)
+        pushed = (separator == "," and numbers.is_numeric(r[last - width]) for r in rows.values())
+        longer = longer if any(pushed) else [n for n in longer if _width(rows[n]) > width]
+    return sorted({*longer, *(stray if len(beyond) < len(rows) else ())})

@@ -6,10 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from evogo_keras.run import Run
-from evogo_keras.run.export import STATUS
-from evogo_keras.tables import results, writing
-from evogo_keras.tables.cells import Dialect
-from evogo_keras.tables.plan import Plan
+from evogo_keras.tables import writing
+from evogo_keras.tables.findings import TableError
+from evogo_keras.tables.untold import first_untold
 
 TABLE, PAGE, SPACE = (".csv", ".tsv", ".xlsx", ".txt"), (".html", ".htm"), (".toml", ".txt")
 #: Endings that promise some format. Any other is the user's own business.
@@ -37,16 +36,21 @@ def check_target(
 
 
 def write_export(path: Path, run: Run) -> None:
-    """It replaces only an earlier export to which nothing has been added."""
+    """It replaces only an earlier export that holds nothing but what the run has."""
+    writing.check_names(run.space, run.goals.names)
+    lines = list(writing.export_lines(run, np.arange(len(run.archive))))
 
     def is_stale_export(path: Path) -> bool:
         try:
-            table = results.experiments_in(run, path, Dialect())
-        except ValueError:
+            untold = first_untold(path, run, lines)
+        except TableError:  # it is no export
             return False
-        results.leave_out_unfinished(run, table)
-        return STATUS in table.columns and Plan(run, table, correcting=False).changes_nothing
+        if untold:
+            raise ValueError(
+                f"{path} may hold results: it has {untold}, which the run lacks. Tell the file "
+                "first (with --correct if it changes a cell), give another name, or remove it."
+            )
+        return True
 
-    writing.check_names(run.space, run.goals.names)
     check_target(path, TABLE, is_stale_export)
-    writing.write_file(path, writing.export_lines(run, np.arange(len(run.archive))))
+    writing.write_file(path, lines)

@@ -4,39 +4,40 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Iterable
-from typing import Any
 
 #: What a spreadsheet would take for the start of a formula.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+#: What XML, and so a workbook or an SVG picture, cannot hold as it is.
+UNWRITABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 _UNIT = re.compile(r"(?<=\S)\s*(\([^()]*\)|\[[^\[\]]*\]|%|\s/\s*\S+)$")
 _LETTERS = re.compile(r"[^\W\d_]+")
 _AROMATIC_ATOMS = set("bcnops")  # in SMILES, their case tells benzene from cyclohexane
 _SHORT_WORDS = {"no", "on", "ok", "of", "in", "up"}
 
 
-def plain(cell: Any) -> str:
+def plain(cell: object) -> str:
     """A cell's text, without the apostrophe that kept it from being a formula."""
     text = unicodedata.normalize("NFC", str(cell)).strip(" \t\r\n\xa0\u200b\ufeff")
     is_guarded = text.startswith("'") and text.lstrip("'").startswith(FORMULA_STARTS)
     return text[1:] if is_guarded else text
 
 
-def compact(cell: Any) -> str:
+def compact(cell: object) -> str:
     """A cell's text regardless of spaces and underscores."""
     return re.sub(r"[\s_\u200b]+", "", unicodedata.normalize("NFKC", plain(cell)))
 
 
-def loose(cell: Any) -> str:
+def loose(cell: object) -> str:
     """The same, and regardless of letter case."""
     return compact(cell).casefold()
 
 
-def without_unit(cell: Any) -> str:
+def without_unit(cell: object) -> str:
     """Yield for Yield (%)."""
     return _UNIT.sub("", plain(cell))
 
 
-def is_same_word(cell: Any, option: Any) -> bool:
+def is_same_word(cell: object, option: object) -> bool:
     """Whether the two differ at most in a case that means nothing: Water, but not CO for Co."""
     if loose(cell) != loose(option):
         return False
@@ -54,13 +55,13 @@ def is_same_word(cell: Any, option: Any) -> bool:
     return True
 
 
-def nearest(cell: Any, options: Iterable[Any]) -> str | None:
+def nearest(cell: object, options: Iterable[object]) -> str | None:
     """The option that a mistyped cell is most like."""
     spelled = {loose(option): str(option) for option in options}
     return next((spelled[m] for m in difflib.get_close_matches(loose(cell), spelled, 1, 0.5)), None)
 
 
-def listed(items: Iterable[Any], most: int = 20) -> str:
+def listed(items: Iterable[object], most: int = 20) -> str:
     texts = [repr(item) for item in items]
     rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest

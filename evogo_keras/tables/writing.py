@@ -1,19 +1,22 @@
 """Writing a batch, or a whole run, for a spreadsheet."""
 
 import csv
+import io
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
 from evogo_keras.run import Run
 from evogo_keras.run.export import ID, OWN_COLUMNS, columns_of
+from evogo_keras.run.files import replacing
 from evogo_keras.space import Array, Space
-from evogo_keras.tables.text import FORMULA_STARTS, loose
+from evogo_keras.tables.numbers import LONGEST_NUMBER
+from evogo_keras.tables.text import FORMULA_STARTS, UNWRITABLE, loose
 
-Lines = Iterable[Sequence[Any]]
+Lines = Iterable[Sequence[object]]
 
-_WORKBOOK_ROWS = 2**20
+_WORKBOOK_ROWS, _LONGEST_TEXT = 2**20, 32_767
 _COLUMN_WIDTHS = (8, 40)  # characters
 
 
@@ -25,7 +28,7 @@ def check_names(space: Space, outcomes: Sequence[str]) -> None:
             raise ValueError(f"A table has its own column {loose(name)!r}. Rename {name!r}.")
 
 
-def batch_lines(run: Run, ids: Array) -> Iterator[list[Any]]:
+def batch_lines(run: Run, ids: Array) -> Iterator[Sequence[object]]:
     """The columns id, the variables, and an empty one an outcome."""
     space, rows, outcomes = run.space, run.archive.rows[ids], run.goals.names
     yield [ID, *space.names, *outcomes]
@@ -34,7 +37,7 @@ def batch_lines(run: Run, ids: Array) -> Iterator[list[Any]]:
         yield [*("None" if cell is None else cell for cell in line), *[None] * len(outcomes)]
 
 
-def export_lines(run: Run, ids: Array) -> Iterator[list[Any]]:
+def export_lines(run: Run, ids: Array) -> Iterator[Sequence[object]]:
     """Every column of these points, in a form that can be told again."""
     columns, width = columns_of(run, ids), len(run.space.names)
     has_no_value = run.standing(ids).failed & ~run.archive.entries["pending"][ids]
@@ -48,50 +51,67 @@ def export_lines(run: Run, ids: Array) -> Iterator[list[Any]]:
 
 
 def write_csv(stream: TextIO, lines: Lines, separator: str = ",") -> None:
-    writer = csv.writer(stream, delimiter=separator, lineterminator="\n")
-    writer.writerows(map(_guarded, line) for line in lines)
+    for line in lines:
+        # The module quotes a carriage return only if its own lines end with one.
+        csv.writer(text := io.StringIO(), delimiter=separator).writerow(map(_guarded, line))
+        stream.write(text.getvalue().removesuffix("\r\n") + "\n")
 
 
 def write_file(path: Path, lines: Lines) -> None:
-    """Write CSV, or by the name's ending TSV or xlsx."""
+    """Write CSV, or by the name's ending TSV or xlsx; whole or not at all."""
     if path.suffix.lower() == ".xlsx":
-        _write_workbook(path, list(lines))
-        return
-    # Without the byte-order mark, Excel takes UTF-8 for the local code page.
-    with path.open("w", newline="", encoding="utf-8-sig") as stream:
-        write_csv(stream, lines, "\t" if path.suffix.lower() == ".tsv" else ",")
+        content = _workbook(list(lines))
+    else:
+        write_csv(text := io.StringIO(), lines, "\t" if path.suffix.lower() == ".tsv" else ",")
+        # Without the byte-order mark, Excel takes UTF-8 for the local code page.
+        content = text.getvalue().encode("utf-8-sig", "backslashreplace")
+    try:
+        with replacing(path) as draft:
+            draft.write_bytes(content)
+    except OSError as error:
+        remedy = "Mend that, or give another path."
+        raise OSError(error.errno, f"Cannot write {path}: {error.strerror}. {remedy}") from None
 
 
-def _write_workbook(path: Path, lines: Sequence[Sequence[Any]]) -> None:
+def _workbook(lines: Sequence[Sequence[object]]) -> bytes:
     import openpyxl
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
     if len(lines) > _WORKBOOK_ROWS:
         raise ValueError(f"A workbook holds {_WORKBOOK_ROWS:,} rows. Write a .csv file.")
     book = openpyxl.Workbook()
     sheet = book.active
-    for line in lines:
-        cells = (cell if isinstance(cell, int | float | None) else str(cell) for cell in line)
-        sheet.append(
-            [ILLEGAL_CHARACTERS_RE.sub(" ", c) if isinstance(c, str) else c for c in cells]
-        )
-    for cells in sheet.iter_cols():
-        texts = [cell for cell in cells if isinstance(cell.value, str)]
-        for cell in texts:
-            cell.data_type = "s"  # and not a formula
-        width = max(_COLUMN_WIDTHS[0], *(len(cell.value) + 2 for cell in texts))
-        sheet.column_dimensions[cells[0].column_letter].width = min(width, _COLUMN_WIDTHS[1])
+    for column, entries in enumerate(zip(*lines, strict=True), 1):
+        texts = [UNWRITABLE.sub(lambda c: f"_x{ord(c[0]):04X}_", str(entry)) for entry in entries]
+        if (longest := max(map(len, texts))) > _LONGEST_TEXT:
+            raise ValueError(
+                f"A text in {entries[0]!r} has {longest:,} characters, and a workbook's cell holds "
+                f"{_LONGEST_TEXT:,}. Write a .csv file."
+            )
+        for row, (entry, text) in enumerate(zip(entries, texts, strict=True), 1):
+            cell = sheet.cell(row, column, entry if isinstance(entry, bool | None) else text)
+            # Left to itself, openpyxl rounds to 16 digits, and takes =1+1 for a formula.
+            if not isinstance(entry, bool | None):
+                cell.data_type = "n" if _fits_a_number(entry) else "s"
+        width = min(max(_COLUMN_WIDTHS[0], longest + 2), _COLUMN_WIDTHS[1])
+        sheet.column_dimensions[cell.column_letter].width = width
     sheet.freeze_panes = "A2"
-    book.save(path)
+    book.save(content := io.BytesIO())
+    return content.getvalue()
 
 
-def _tidy(cell: Any) -> Any:
+def _fits_a_number(entry: object) -> bool:
+    if isinstance(entry, int):
+        return abs(entry) < LONGEST_NUMBER
+    return isinstance(entry, float) and math.isfinite(entry)
+
+
+def _tidy(cell: object) -> object:
     if not isinstance(cell, float):
         return cell
     is_count = cell.is_integer() and abs(cell) < 2**53
     return int(cell) if is_count else cell if math.isfinite(cell) else None
 
 
-def _guarded(cell: Any) -> Any:
+def _guarded(cell: object) -> object:
     is_risky = isinstance(cell, str) and cell.lstrip("'").startswith(FORMULA_STARTS)
     return f"'{cell}" if is_risky else cell

@@ -1,4 +1,6 @@
+import base64
 from html.parser import HTMLParser
+from xml.etree import ElementTree
 
 import numpy as np
 from helpers import BOUNDS
@@ -45,6 +47,17 @@ def test_users_text_stays_text_and_nothing_is_fetched(rng):
     assert len(sources) == 7
     assert all(source.startswith("data:image/svg") for source in sources)
     assert parsed.texts.count(evil) > 8
+
+
+def test_a_control_character_breaks_no_picture_and_a_label_keeps_its_digits(rng):
+    space = {"x\x1b": (0, 1), "s": eg.Choice(["a\x00", "b\uffff"])}
+    optimizer = eg.EvoGO(space, 8, objectives={"y\x08": "max"})
+    optimizer.tell(optimizer.ask(), {"y\x08": rng.random(8), "lot": [20260314] * 8})
+    parsed = Parsed(optimizer)
+    sources = [given["src"].partition(",")[2] for tag, given in parsed.tags if tag == "img"]
+    texts = {text for s in sources for text in ElementTree.XML(base64.b64decode(s)).itertext()}
+    assert {"x\ufffd", "y\ufffd", "a\ufffd"} <= texts
+    assert parsed.texts.count("20260314") == 8
 
 
 def test_100_000_rows_fit_and_the_recommendation_is_the_optimizers(rng):
