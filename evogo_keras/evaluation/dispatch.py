@@ -5,23 +5,22 @@ import contextlib
 import queue
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import Any
+from typing import Generic, TypeVar
 
 from evogo_keras.evaluation.executors import Executor
 from evogo_keras.evaluation.objective import Outcome
-from evogo_keras.evaluation.tasks import Task
+from evogo_keras.evaluation.tasks import Report, Task
 from evogo_keras.space import Points
 
-Call = tuple[Any, Points]  # what its outcome is reported under, and its points
+Key = TypeVar("Key")  # what a call's outcome is reported under
 
 _BACKLOG = 200  # tasks that wait at an executor, besides those that it is running
 _GROUP_SECONDS = 0.02  # calls that take less than this travel together
-QUICK_SECONDS = 0.05  # beside such calls, a round trip counts
-_LARGEST_GROUP = 100
+_QUICK_SECONDS = 0.05  # beside such calls, a round trip counts
 PATIENCE = 0.2  # seconds between looks at the clock and at the cluster's size
 
 
-class Dispatcher:
+class Dispatcher(Generic[Key]):
     """`run` goes on until `close` has been called and all is done. Any thread may `add` calls.
 
     Attributes:
@@ -30,13 +29,13 @@ class Dispatcher:
 
     def __init__(self, executor: Executor, task: Task, group: bool) -> None:
         self._executor, self._task, self._group = executor, task, group
-        self._calls: collections.deque[Call] = collections.deque()
-        self._running: dict[Future[Any], list[Call]] = {}
-        self._events: queue.SimpleQueue[Future[Any] | None] = queue.SimpleQueue()
+        self._calls: collections.deque[tuple[Key, Points]] = collections.deque()
+        self._running: dict[Future[Report], list[tuple[Key, Points]]] = {}
+        self._events: queue.SimpleQueue[Future[Report] | None] = queue.SimpleQueue()
         self._is_open, self._is_abandoned, self._group_size = True, False, 1
         self.seconds, self.ended = 0.0, 0
 
-    def add(self, calls: list[Call]) -> None:
+    def add(self, calls: list[tuple[Key, Points]]) -> None:
         self._calls.extend(calls)
         self._events.put(None)
 
@@ -45,7 +44,7 @@ class Dispatcher:
         self._is_open, self._is_abandoned = False, abandon
         self._events.put(None)
 
-    def run(self, record: Callable[[Any, Outcome], None], stop: Callable[[], bool]) -> None:
+    def run(self, record: Callable[[Key, Outcome], None], stop: Callable[[], bool]) -> None:
         """Once `stop()` is true, start no more, and finish those under way."""
         try:
             while (self._is_open or self._calls or self._running) and not self._is_abandoned:
@@ -62,7 +61,7 @@ class Dispatcher:
                 self._collect(future, record)
 
     def _top_up(self) -> None:
-        width, is_quick = self._executor.width, self.seconds < QUICK_SECONDS * self.ended
+        width, is_quick = self._executor.width, self.seconds < _QUICK_SECONDS * self.ended
         room = width + _BACKLOG * (self._executor.needs_backlog or (is_quick and self._group))
         while self._calls and len(self._running) < room:
             size = min(self._group_size, -(-len(self._calls) // width))
@@ -71,7 +70,7 @@ class Dispatcher:
             self._running[future] = group
             future.add_done_callback(self._events.put)
 
-    def _collect(self, future: Future[Any], record: Callable[[Any, Outcome], None]) -> None:
+    def _collect(self, future: Future[Report], record: Callable[[Key, Outcome], None]) -> None:
         group = self._running.pop(future)
         if future.cancelled():
             return
@@ -83,6 +82,7 @@ class Dispatcher:
         self.seconds, self.ended = self.seconds + seconds, self.ended + len(outcomes)
         if self._group:
             affordable = _GROUP_SECONDS * len(group) / max(seconds, 1e-9)
-            self._group_size = int(max(1, min(affordable, 2 * len(group), _LARGEST_GROUP)))
+            largest = min(2 * len(group), self._executor.largest_group)
+            self._group_size = int(max(1, min(affordable, largest)))
         for (key, _), outcome in zip(group, outcomes, strict=False):
             record(key, outcome)

@@ -1,24 +1,27 @@
 """Evaluating a batch, and reporting each value as soon as it is known."""
 
-import collections
 import math
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from numbers import Real
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from evogo_keras.evaluation import stopping
-from evogo_keras.evaluation.dispatch import Dispatcher
+from evogo_keras.evaluation.dispatch import Dispatcher, Key
 from evogo_keras.evaluation.executors import Executor, adapted
-from evogo_keras.evaluation.objective import Objective
-from evogo_keras.evaluation.pool import Pool, Recorder
+from evogo_keras.evaluation.objective import Objective, Outcome
 from evogo_keras.evaluation.tasks import Task, core_count
-from evogo_keras.evaluation.worker import Worker
 from evogo_keras.runtime import devices
 from evogo_keras.space import Points
 from evogo_keras.space.limits import whole_number
+
+if TYPE_CHECKING:
+    from psutil import Process
+
+#: Takes the positions in the batch that a call covered, and its outcome.
+Recorder = Callable[[slice, Outcome], None]
 
 
 class Evaluator:
@@ -29,15 +32,15 @@ class Evaluator:
         workers: The number of processes; -1 is one a core, and 1 evaluates in this process.
         executor: A `concurrent.futures.Executor` or a Dask `Client`, in place of `workers`.
         timeout: The seconds after which a call is killed.
-        group: Whether very quick calls may be handed out several at a time. An executor, once
-            a batch has filled its backlog, then returns their values together.
+        group: Whether quick calls may start before earlier ones have been recorded, and travel
+            to a process pool or a cluster several at a time.
     """
 
     def __init__(
         self,
         objective: Objective,
         workers: int = 1,
-        executor: Any = None,
+        executor: object = None,
         timeout: float | None = None,
         group: bool = True,
     ) -> None:
@@ -46,7 +49,7 @@ class Evaluator:
         devices.share_gpu_memory()  # the objective may be the first to use the GPU
         self._objective, self._group = objective, group
         self.is_parallel = executor is not None or workers > 1
-        self._threads, self._pool = None, None
+        self._threads = None
         thread_limit = None if timeout is None else 1
         if executor is None and (workers > 1 or timeout is not None):
             thread_limit = max(1, core_count() // workers)
@@ -58,11 +61,6 @@ class Evaluator:
         self._bystanders = stopping.descendants() if is_in_place else None
         if not is_in_place:
             _ = task.pickled  # fail now, and not once for each point
-        if self._threads and thread_limit:
-            processes = [
-                Worker(task.pickled, thread_limit, timeout, task.identity) for _ in range(workers)
-            ]
-            self._pool = Pool(processes, run_ahead=group and timeout is None)
 
     @property
     def width(self) -> int:
@@ -76,20 +74,19 @@ class Evaluator:
         parts = 1 if self._is_here else self._executor.parts
         count = min(parts, len(points)) if self._objective.vectorized else len(points)
         edges = np.linspace(0, len(points), count + 1).round().astype(int).tolist()
-        calls = collections.deque(map(slice, edges, edges[1:]))
-        if self._pool is not None:
-            self._pool.evaluate(points, calls, record, stop)
-        elif self._is_here:
-            while calls and not stop():
-                call = calls.popleft()
+        calls = map(slice, edges, edges[1:])
+        if self._is_here:
+            for call in calls:
+                if stop():
+                    break
                 record(call, self._objective(points[call]))
         else:
-            dispatcher = self.dispatcher(self._group)
+            dispatcher: Dispatcher[slice] = self.dispatcher(self._group)
             dispatcher.add([(call, points[call]) for call in calls])
             dispatcher.close()
             dispatcher.run(record, stop)
 
-    def dispatcher(self, group: bool) -> Dispatcher:
+    def dispatcher(self, group: bool) -> Dispatcher[Key]:
         """For calls that come one by one."""
         return Dispatcher(self._executor, self._task, group)
 
@@ -97,7 +94,7 @@ class Evaluator:
         """By the wall clock, since a task that waits in a queue has to check it elsewhere."""
         self._task.deadline = deadline
 
-    def abort(self, seen: Iterable[Any] = ()) -> None:
+    def abort(self, seen: Iterable["Process"] = ()) -> None:
         """End the evaluations under way, and their processes, also those `seen` a moment ago."""
         if self._bystanders is None:
             self._task.deadline = -math.inf
@@ -112,14 +109,12 @@ class Evaluator:
 
     def __exit__(self, *error: object) -> None:
         self._task.kill()
-        if self._pool is not None:
-            self._pool.close()
         if self._threads is not None:
             self._threads.shutdown()
             self._task.close()
 
 
-def _check(workers: int, executor: Any, timeout: float | None) -> None:
+def _check(workers: int, executor: object, timeout: float | None) -> None:
     if executor is not None and workers != 1:
         raise ValueError("Give either workers or executor: an executor has its own workers.")
     if executor is not None and not hasattr(executor, "submit"):

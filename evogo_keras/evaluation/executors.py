@@ -5,13 +5,18 @@ import functools
 import time
 import uuid
 from collections.abc import Collection
-from concurrent.futures import Future, InvalidStateError
-from typing import Any
+from concurrent.futures import Future, InvalidStateError, ThreadPoolExecutor
+from typing import TYPE_CHECKING, Any
 
 from evogo_keras.evaluation import stopping
-from evogo_keras.evaluation.tasks import Task, core_count, end_remote_workers
+from evogo_keras.evaluation.tasks import Report, Task, core_count, end_remote_workers
+from evogo_keras.space import Points
+
+if TYPE_CHECKING:
+    import distributed
 
 _COUNTING_SECONDS = 1.0
+_LARGEST_GROUP = 100
 _PARTS_TO_GROW = 16  # an adaptive cluster grows only while tasks are waiting
 
 
@@ -20,6 +25,8 @@ class Executor:
 
     def __init__(self, executor: Any) -> None:
         self._executor = executor
+        # A group's values wait for its last one. Threads are near enough to do without.
+        self.largest_group = 1 if isinstance(executor, ThreadPoolExecutor) else _LARGEST_GROUP
 
     @property
     def width(self) -> int:
@@ -36,11 +43,11 @@ class Executor:
         """Whether it may be wider than it seems."""
         return not hasattr(self._executor, "_max_workers")
 
-    def submit(self, task: Task, calls: list[Any]) -> Future[Any]:
-        future: Future[Any] = self._executor.submit(task, calls)
+    def submit(self, task: Task, calls: list[Points]) -> Future[Report]:
+        future: Future[Report] = self._executor.submit(task, calls)
         return future
 
-    def cancel(self, futures: Collection[Future[Any]], even_running: bool = False) -> None:
+    def cancel(self, futures: Collection[Future[Report]], even_running: bool = False) -> None:
         for future in futures:
             future.cancel()
 
@@ -52,11 +59,12 @@ class Executor:
 class Cluster(Executor):
     """A Dask `Client`, whose workers come and go."""
 
-    def __init__(self, client: Any) -> None:
+    def __init__(self, client: "distributed.Client") -> None:
+        super().__init__(client)
         self._client, self._counted_at = client, time.monotonic()
         self._width = sum(client.nthreads().values())
         self._may_grow = self._width == 0 or getattr(client.cluster, "_adaptive", None) is not None
-        self._remote: dict[Future[Any], Any] = {}
+        self._remote: dict[Future[Report], distributed.Future] = {}
 
     @property
     def width(self) -> int:
@@ -76,8 +84,8 @@ class Cluster(Executor):
     def needs_backlog(self) -> bool:
         return True
 
-    def submit(self, task: Task, calls: list[Any]) -> Future[Any]:
-        future: Future[Any] = Future()
+    def submit(self, task: Task, calls: list[Points]) -> Future[Report]:
+        future: Future[Report] = Future()
         # Bound, so that Dask does not search the points for tasks.
         remote = self._remote[future] = self._client.submit(
             functools.partial(task, calls), key=f"evogo-{uuid.uuid4().hex}"
@@ -85,7 +93,7 @@ class Cluster(Executor):
         remote.add_done_callback(functools.partial(self._settle, future))
         return future
 
-    def cancel(self, futures: Collection[Future[Any]], even_running: bool = False) -> None:
+    def cancel(self, futures: Collection[Future[Report]], even_running: bool = False) -> None:
         """Dask would also cancel a task that has begun, and drop its value."""
         assigned = () if even_running or not futures else self._client.processing().values()
         kept = {key for keys in assigned for key in keys}
@@ -100,7 +108,7 @@ class Cluster(Executor):
         with contextlib.suppress(OSError):  # the cluster may have been stopped too
             self._client.run(end_remote_workers, task.identity, on_error="ignore")
 
-    def _settle(self, future: Future[Any], remote: Any) -> None:
+    def _settle(self, future: Future[Report], remote: "distributed.Future") -> None:
         with contextlib.suppress(InvalidStateError):  # it was cancelled
             try:
                 future.set_result(remote.result())

@@ -8,7 +8,7 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -40,7 +40,7 @@ class Terms:
     budget: int
     target: float | None
     time_limit: float | None
-    callback: Callable[["Result"], Any] | None
+    callback: Callable[["Result"], object] | None
     retry_failed: bool
 
 

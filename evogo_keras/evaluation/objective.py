@@ -4,6 +4,7 @@ import traceback
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError
 from dataclasses import dataclass
+from types import TracebackType
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,7 @@ class Outcome:
 class Objective:
     """The user's function. A call takes one point, or any number if it is `vectorized`."""
 
-    function: Callable[[Any], Any]
+    function: Callable[[Any], object]
     vectorized: bool
     goals: Goals | None = None
 
@@ -71,7 +72,7 @@ class Objective:
         return Outcome(values.ravel().tolist())
 
 
-def _by_name(returned: Any, count: int, goals: Goals) -> Outcome:
+def _by_name(returned: object, count: int, goals: Goals) -> Outcome:
     try:
         measured = measurements(returned, count, goals)
     except ValueError as error:
@@ -79,5 +80,5 @@ def _by_name(returned: Any, count: int, goals: Goals) -> Outcome:
     return Outcome([float(row[goals.names[0]]) for row in measured], measured=measured)
 
 
-def _users_part(error: BaseException) -> Any:
+def _users_part(error: BaseException) -> TracebackType | None:
     return error.__traceback__ and error.__traceback__.tb_next

@@ -5,13 +5,15 @@ import dataclasses
 import threading
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from evogo_keras.evaluation.dispatch import PATIENCE
-from evogo_keras.evaluation.loop import Loop
+from evogo_keras.evaluation.dispatch import PATIENCE, Dispatcher
+from evogo_keras.evaluation.evaluator import Evaluator
+from evogo_keras.evaluation.loop import Loop, Terms
 from evogo_keras.evaluation.objective import Outcome
+from evogo_keras.optimizer import EvoGO
 from evogo_keras.search.proposer import proposer_of
 from evogo_keras.space import Array
 
@@ -22,9 +24,11 @@ if TYPE_CHECKING:
 class OverlappingLoop(Loop):
     """The search works on a copy of the run, so a value never waits for a fit to be written."""
 
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self._dispatcher = self.evaluator.dispatcher(group=False)
+    def __init__(
+        self, optimizer: EvoGO, evaluator: Evaluator, terms: Terms, progress: bool | None
+    ) -> None:
+        super().__init__(optimizer, evaluator, terms, progress)
+        self._dispatcher: Dispatcher[Array] = evaluator.dispatcher(group=False)
         self._lock, self._has_news = threading.RLock(), threading.Event()
         self._handed_out: set[int] = set()
         self._copy = dataclasses.replace(self.run, traces=[], amendments=[])

@@ -5,7 +5,10 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from psutil import Process
 
 #: Ctrl-C, a scheduler or `kill`, a closed terminal, and Ctrl-Break on Windows.
 SIGNALS = [
@@ -37,7 +40,7 @@ def signals_raised() -> Iterator[Callable[[], None]]:
     """
     requests: list[StopRequest] = []
 
-    def handle(number: int, _: Any) -> None:
+    def handle(number: int, _: object) -> None:
         if number == signal.SIGINT or not requests:  # a job may get its signal twice
             requests.append(StopRequest(number))
             raise requests[-1]
@@ -66,7 +69,7 @@ def was_stopped(exit_code: int) -> bool:
     return exit_code == _WINDOWS_CTRL_C or any(exit_code in (-n, SHELL_OFFSET + n) for n in SIGNALS)
 
 
-def descendants(pid: int | None = None) -> list[Any]:
+def descendants(pid: int | None = None) -> list["Process"]:
     import psutil
 
     try:
@@ -75,7 +78,7 @@ def descendants(pid: int | None = None) -> list[Any]:
         return []
 
 
-def marked(processes: Iterable[Any], text: str) -> list[Any]:
+def marked(processes: Iterable["Process"], text: str) -> list["Process"]:
     """Those with the text in their command line."""
     import psutil
 
@@ -93,18 +96,18 @@ def end_marked(text: str) -> None:
     end([*workers, *(member for w in workers for member in descendants(w.pid))], GRACE_SECONDS)
 
 
-def end(processes: Iterable[Any], grace: float = 0.0) -> None:
+def end(processes: Iterable["Process"], grace: float = 0.0) -> None:
     """Ask them to end, so that they can hand licences back, and after `grace` seconds kill them."""
     import psutil
 
-    def living(candidates: list[Any]) -> list[Any]:
+    def living(candidates: list["Process"]) -> list["Process"]:
         found = []
         for process in candidates:
             with contextlib.suppress(psutil.Error):
                 found += [process] * (process.status() != psutil.STATUS_ZOMBIE)
         return found
 
-    def send(method: str, candidates: list[Any]) -> None:
+    def send(method: str, candidates: list["Process"]) -> None:
         for process in candidates:
             with contextlib.suppress(psutil.Error):
                 getattr(process, method)()

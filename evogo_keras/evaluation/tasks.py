@@ -7,13 +7,13 @@ import threading
 import time
 import uuid
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
 
 from evogo_keras.evaluation import stopping
 from evogo_keras.evaluation.objective import Outcome
 from evogo_keras.evaluation.worker import Worker
 from evogo_keras.space import Points
 
+Evaluate = Callable[[Points], Outcome]
 Report = tuple[list[Outcome], float]  # each call's outcome, and the seconds that all took
 
 _this_thread = threading.local()
@@ -31,9 +31,7 @@ class Task:
     hangs or crashes then costs one point, and the executor never notices.
     """
 
-    def __init__(
-        self, objective: Callable[[Any], Any], timeout: float | None, threads: int | None
-    ) -> None:
+    def __init__(self, objective: Evaluate, timeout: float | None, threads: int | None) -> None:
         """`threads` is each worker process's thread limit, or None to evaluate in place."""
         self._objective, self._timeout, self._threads = objective, timeout, threads
         self._workers: dict[int, Worker] = {}
@@ -52,7 +50,7 @@ class Task:
                 "files and simulators inside it, or pass executor=ThreadPoolExecutor()."
             ) from error
 
-    def __call__(self, calls: Sequence[Any]) -> Report:
+    def __call__(self, calls: Sequence[Points]) -> Report:
         if self._threads is None:
             return _timed(self._objective, calls, self.deadline)
         thread = threading.get_ident()
@@ -62,7 +60,7 @@ class Task:
             )
         return _timed(self._workers[thread], calls, self.deadline)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return functools.partial, (
             _remote_call,
             self.identity,
@@ -99,7 +97,7 @@ def _remote_call(
     return _timed(_this_thread.worker, wanted, deadline)
 
 
-def _timed(evaluate: Any, calls: Iterable[Points], deadline: float) -> Report:
+def _timed(evaluate: Evaluate, calls: Iterable[Points], deadline: float) -> Report:
     start = time.perf_counter()
     outcomes = [evaluate(points) for points in calls if time.time() < deadline]
     return outcomes, time.perf_counter() - start

@@ -3,7 +3,6 @@
 Process pools, loky's too, fail every task when one worker dies, and cannot stop a single task.
 """
 
-import collections
 import contextlib
 import os
 import pickle
@@ -12,6 +11,7 @@ import signal
 import subprocess
 import sys
 import threading
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -44,28 +44,14 @@ class Worker:
         self._process: Any = None
         self._closed = False
         self._starting = threading.Lock()
-        self._waiting: collections.deque[Points] = collections.deque()
 
     def __call__(self, points: Points) -> Outcome:
-        self.submit(points)
-        return self.collect()
-
-    def submit(self, points: Points) -> None:
-        """Queue a call. If the process dies on an earlier one, its successor gets this one."""
-        self._waiting.append(points)
-        if self._process is not None:
-            self._send(points)
-
-    def collect(self) -> Outcome:
-        """Wait for the oldest call in the queue."""
-        timed_out, points = threading.Event(), self._waiting.popleft()
+        timed_out = threading.Event()
         try:
-            if self._process is None:
-                if problem := self._start():
-                    self._reap()
-                    return Outcome.failure(len(points), problem.reason, problem.traceback)
-                for message in (points, *self._waiting):
-                    self._send(message)
+            if self._process is None and (problem := self._start()):
+                self._reap()
+                return Outcome.failure(len(points), problem.reason, problem.traceback)
+            self._send(points)
             with self._watch(timed_out):
                 outcome: Outcome = pickle.load(self._process.stdout)
             if timed_out.is_set():  # the value came just before the kill
@@ -111,13 +97,13 @@ class Worker:
         problem: Outcome | None = pickle.load(self._process.stdout)
         return problem
 
-    def _send(self, message: Any) -> None:
+    def _send(self, message: object) -> None:
         with contextlib.suppress(OSError):  # a death is noticed where the answer is read
             pickle.dump(message, self._process.stdin)
             self._process.stdin.flush()
 
     @contextlib.contextmanager
-    def _watch(self, timed_out: threading.Event) -> Any:
+    def _watch(self, timed_out: threading.Event) -> Iterator[None]:
         if self._timeout is None:
             yield
             return
@@ -150,7 +136,7 @@ def serve() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # what the objective prints must not end up among the replies
     del sys.argv[1:]
-    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
     def listen() -> None:
         with contextlib.suppress(EOFError, pickle.UnpicklingError):
@@ -161,7 +147,7 @@ def serve() -> None:
             os.killpg(0, signal.SIGKILL)
         os._exit(1)
 
-    def reply(message: Any) -> None:
+    def reply(message: Outcome | None) -> None:
         pickle.dump(message, replies)
         replies.flush()
 
@@ -176,7 +162,7 @@ def serve() -> None:
         reply(objective(inbox.get()))
 
 
-def _kill_tree(process: Any) -> None:
+def _kill_tree(process: subprocess.Popen[bytes] | None) -> None:
     """Its descendants may have sessions of their own, and its group may have orphans."""
     if process is not None and process.returncode is None:
         family = stopping.descendants(process.pid)
