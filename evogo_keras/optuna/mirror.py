@@ -4,11 +4,16 @@ import collections
 import contextlib
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from optuna import Study
-from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
 from optuna.trial import FrozenTrial, TrialState
 
 from evogo_keras.config import Config
@@ -42,7 +47,7 @@ class Mirror:
     """Variables and outcomes are numbered, so that no name of the user's can clash."""
 
     def __init__(self, problem: Problem, batch_size: int, seed: int | None, config: Config) -> None:
-        self.problem, self._batch_size = problem, batch_size
+        self._problem, self._batch_size = problem, batch_size
         self._optimizer = EvoGO(
             {f"x{index}": _variable(kind) for index, kind in enumerate(problem.space.values())},
             max(batch_size, 2),
@@ -53,11 +58,17 @@ class Mirror:
         )
         self._unused: collections.deque[int] = collections.deque()  # ids
         self._running: dict[int, int] = {}  # trial numbers to ids
-        self._told: set[int] = set()
+        self._told: dict[int, object] = {}  # trial numbers to their marks
+
+    def reflects(self, problem: Problem, trials: Sequence[FrozenTrial]) -> bool:
+        """A name does not tell studies apart, so what it was told must be in these trials too."""
+        told = (trial for trial in trials if trial.number in self._told)
+        return problem == self._problem and all(self._told[t.number] == _mark(t) for t in told)
 
     def catch_up(self, trials: Sequence[FrozenTrial]) -> None:
         run, rows, ids, dropped = self._optimizer.run, [], [], []
         outcomes: list[Measurement] = []
+        unset = _unset_constraints(trials, self._problem.constraints)
         for trial in (trial for trial in trials if trial.number not in self._told):
             row, point_id = self._row(trial), self._running.get(trial.number, -1)
             if not trial.state.is_finished():
@@ -65,7 +76,7 @@ class Mirror:
                     made = run.propose(row[None], np.array([Origin.TOLD]), np.array([np.nan]))
                     self._running[trial.number] = int(made[0])
                 continue
-            self._told.add(trial.number)
+            self._told[trial.number] = _mark(trial)
             self._running.pop(trial.number, None)
             if point_id >= 0 and (
                 row is None or not is_same(run.archive.rows[point_id], row).all()
@@ -74,14 +85,14 @@ class Mirror:
                 point_id = -1
             if row is not None:
                 rows.append(row)
-                outcomes.append(dict(zip(run.goals.names, self._outcomes(trial), strict=True)))
+                outcomes.append(self._outcomes(trial, unset))
                 ids.append(point_id)
         if rows:
             values = np.array([found["f0"] for found in outcomes])
             run.tell(np.array(rows), values, measured=outcomes, ids=np.array(ids))
         self._optimizer.withdraw(ids=dropped)
 
-    def next_params(self, number: int, startup: int) -> dict[str, Any]:
+    def next_params(self, number: int, startup: int) -> dict[str, object]:
         """For the trial of this number; empty if the space is used up."""
         archive = self._optimizer.run.archive
         if not self._unused:
@@ -92,33 +103,55 @@ class Mirror:
         if not self._unused:
             return {}
         self._running[number] = point_id = self._unused.popleft()
-        pairs = zip(self.problem.space.items(), archive.rows[point_id].tolist(), strict=True)
-        return {name: kind.to_external_repr(value) for (name, kind), value in pairs}
+        pairs = zip(self._problem.space.items(), archive.rows[point_id].tolist(), strict=True)
+        return {name: _parameter(kind, value) for (name, kind), value in pairs}
 
     def _row(self, trial: FrozenTrial) -> Array | None:
         """None unless the trial has every parameter, within its range."""
         space = self._optimizer.run.space
         try:
-            pairs = self.problem.space.items()
+            pairs = self._problem.space.items()
             row = [kind.to_internal_repr(trial.params[name]) for name, kind in pairs]
         except (KeyError, ValueError):
             return None
         rows = tidied(space, np.array([row], float))
         return None if is_outside(space, rows).any() else rows[0]
 
-    def _outcomes(self, trial: FrozenTrial) -> list[float]:
-        names = self.problem.constraints
+    def _outcomes(self, trial: FrozenTrial, unset: dict[str, float]) -> Measurement:
+        names = self._optimizer.run.goals.names
         if trial.state != TrialState.COMPLETE:
-            return [math.nan] * (len(self.problem.directions) + len(names))
-        found = _constraints(trial)
-        return [*trial.values, *(found.get(name, math.nan) for name in names)]
+            return dict.fromkeys(names, math.nan)
+        found = [*trial.values, *(unset | _constraints(trial)).values()]
+        return dict(zip(names, found, strict=True))
 
 
-def _variable(kind: Any) -> Variable:
+def _mark(trial: FrozenTrial) -> object:
+    return trial.datetime_start, trial.state, trial.values
+
+
+def _variable(kind: BaseDistribution) -> Variable:
     if isinstance(kind, CategoricalDistribution):
         return Choice(range(len(kind.choices)))
+    assert isinstance(kind, IntDistribution | FloatDistribution)
     number = Integer if isinstance(kind, IntDistribution) else Real
-    return number(kind.low, kind.high, kind.log, kind.step)
+    try:
+        return number(kind.low, kind.high, kind.log, kind.step)
+    except ValueError:  # it has more steps than floats can count
+        return Real(float(kind.low), float(kind.high), kind.log)
+
+
+def _parameter(kind: BaseDistribution, value: float) -> object:
+    if isinstance(kind, IntDistribution):  # which may have been searched as a `Real`
+        steps = (round(value) - kind.low + kind.step // 2) // kind.step
+        return min(max(kind.low + steps * kind.step, kind.low), kind.high)
+    return kind.to_external_repr(value)
+
+
+def _unset_constraints(trials: Sequence[FrozenTrial], names: list[str]) -> dict[str, float]:
+    """Each counts as met by its usual size. At 0, a GP would give it only an even chance."""
+    found = [_constraints(trial) for trial in trials] if names else []
+    sizes = {n: [abs(c[n]) for c in found if math.isfinite(c.get(n, math.nan))] for n in names}
+    return {name: -float(np.median(sizes[name] or [1.0])) for name in names}
 
 
 def _constraints(trial: FrozenTrial) -> dict[str, float]:

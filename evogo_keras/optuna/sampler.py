@@ -1,8 +1,8 @@
 """Optuna's sampler interface."""
 
+import os
 import threading
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from optuna import Study
 from optuna.distributions import BaseDistribution
@@ -39,7 +39,7 @@ class EvoGOSampler(BaseSampler):
         n_startup_trials: int = 10,
         independent_sampler: BaseSampler | None = None,
         constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
-        **settings: Any,
+        **settings: object,
     ) -> None:
         self._seed = None if seed is None else whole_number("seed", seed, 0)
         self._batch_size = whole_number("batch_size", batch_size, 1, MAX_BATCH)
@@ -48,15 +48,20 @@ class EvoGOSampler(BaseSampler):
         self._constraints_func, self._config = constraints_func, configure("adaptive", **settings)
         self._lock = threading.Lock()
         self._mirror: Mirror | None = None
+        self._reseeded: tuple[int, int] | None = None  # in which process, and as which object
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_lock": None}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         self.__dict__.update(state, _lock=threading.Lock())
 
     def reseed_rng(self) -> None:
         self._independent.reseed_rng()
+        # With `n_jobs`, this comes before each trial. Once for each copy keeps batches whole.
+        with self._lock:
+            if self._reseeded != (this := (os.getpid(), id(self))):
+                self._seed, self._mirror, self._reseeded = None, None, this
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
@@ -66,13 +71,13 @@ class EvoGOSampler(BaseSampler):
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
-    ) -> dict[str, Any]:
+    ) -> dict[str, object]:
         if not search_space:
             return {}
         with self._lock:
             trials = study.get_trials(deepcopy=False)
             problem = Problem.of(study, trials, search_space)
-            if self._mirror is None or self._mirror.problem != problem:
+            if self._mirror is None or not self._mirror.reflects(problem, trials):
                 self._mirror = Mirror(problem, self._batch_size, self._seed, self._config)
             self._mirror.catch_up(trials)
             params = self._mirror.next_params(trial.number, self._startup)
@@ -88,7 +93,7 @@ class EvoGOSampler(BaseSampler):
         trial: FrozenTrial,
         param_name: str,
         param_distribution: BaseDistribution,
-    ) -> Any:
+    ) -> object:
         return self._independent.sample_independent(study, trial, param_name, param_distribution)
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 import optuna
 import pytest
 
+from evogo_keras import EvoGO
 from evogo_keras.optuna import EvoGOSampler
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -91,3 +92,66 @@ def test_constraints_and_two_objectives(by_function):
     sums = [sum(trial.values) for trial in study.best_trials]
     assert max(sums) <= 1
     assert sum(total > 0.97 for total in sums) >= 8
+
+
+def test_a_constraint_that_a_trial_did_not_set_is_met():
+    if not hasattr(optuna.Trial, "set_constraint"):
+        pytest.skip("set_constraint came with Optuna 5")
+
+    def objective(trial):
+        value = bowl(trial)
+        if trial.params["x"] < -1:
+            trial.set_constraint("left", -1 - trial.params["x"])
+        return value
+
+    study = study_of()
+    study.optimize(objective, 25)
+    assert any(trial.constraints for trial in study.trials)
+    assert study.best_value < 1e-2
+
+
+def test_another_study_of_the_same_name_starts_afresh():
+    first, second, fresh = (study_of(n_startup_trials=8) for _ in range(3))
+    first.optimize(bowl, 4)
+    second.sampler = first.sampler
+    for study in (second, fresh):
+        study.enqueue_trial({"x": 1.0, "y": 1.0})
+        study.optimize(bowl, 4)
+    assert [t.params for t in second.trials] == [t.params for t in fresh.trials]
+
+
+@pytest.mark.parametrize("seed", [0, None])
+def test_reseeded_copies_part_ways(seed):
+    study = study_of(seed)
+    study.optimize(bowl, 3)
+    copies = [pickle.loads(pickle.dumps(study)) for _ in range(2)]
+    for copy in copies:
+        copy.sampler.reseed_rng()
+        copy.optimize(bowl, 1)
+    assert copies[0].trials[-1].params["x"] != copies[1].trials[-1].params["x"]
+
+
+def test_several_jobs_share_a_batch(monkeypatch):
+    asked, ask = [], EvoGO.ask
+    monkeypatch.setattr(EvoGO, "ask", lambda self, n: asked.append(n) or ask(self, n))
+    study = study_of()
+    study.optimize(bowl, 1)
+    study.optimize(bowl, 8, n_jobs=2)
+    assert asked == [9]
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "options"),
+    [
+        (0, 2**63 - 1, {}),
+        (-(2**63), 2**63 - 1, {}),
+        (1, 2**62, {"log": True}),
+        (0, 2**60, {"step": 4096}),
+        (2**60, 2**60 + 8, {}),
+    ],
+)
+def test_a_range_of_64_bit_integers(low, high, options):
+    study = study_of(n_startup_trials=7)
+    study.optimize(lambda t: bowl(t) + t.suggest_int("n", low, high, **options) / high, 7)
+    for n in (trial.params["n"] for trial in study.trials):
+        assert (type(n), low <= n <= high, n % options.get("step", 1)) == (int, True, 0)
