@@ -12,6 +12,7 @@ from evogo_keras.errors import (
     SpaceExhausted,
     Terminated,
 )
+from evogo_keras.evaluation.command import Command
 from evogo_keras.minimize import minimize, scipy_method
 from evogo_keras.optimizer import EvoGO
 from evogo_keras.space.variables import Choice, Integer, Levels, Real
@@ -26,6 +27,7 @@ __all__ = [
     "AdaptiveConfig",
     "CheckpointError",
     "Choice",
+    "Command",
     "EvaluationError",
     "EvoGO",
     "EvoGOWarning",

@@ -8,8 +8,10 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from evogo_keras.config import Config
+from evogo_keras.evaluation.command import Command, Program
 from evogo_keras.evaluation.evaluator import Evaluator
 from evogo_keras.evaluation.loop import Loop, Terms
 from evogo_keras.evaluation.objective import Objective
@@ -27,20 +29,21 @@ _GOALS = ("maximize", "objectives", "outcome_constraints", "reference")
 _DEFAULT_POPULATIONS = (10, 10_000)
 _SCIPY_STATUSES = {"time_limit": 1, "interrupted": 3, "callback": 99}
 _NOTHING_FOUND = 2
+_NO_LIMIT = (None, math.inf)
 
 
 def minimize(
-    fun: Callable[[Any], Any],
-    bounds: Any,
+    fun: Callable[[Any], object] | Command,
+    bounds: object,
     budget: int = 1000,
     population_size: int | None = None,
     seed: int | None = 0,
     vectorized: bool = False,
     preset: str | Config = "adaptive",
     workers: int = 1,
-    executor: Any = None,
+    executor: object = None,
     checkpoint: PathLike | None = None,
-    callback: Callable[["Result"], Any] | None = None,
+    callback: Callable[["Result"], object] | None = None,
     progress: bool | None = None,
     *,
     timeout: float | None = None,
@@ -54,7 +57,7 @@ def minimize(
 
     Args:
         fun: Maps a point to a number, or with `objectives` to a dict of outcomes. A point is an
-            array, or a dict if `bounds` is one.
+            array, or a dict if `bounds` is one. A `Command` runs a program.
         bounds: (low, high) pairs, a `scipy.optimize.Bounds`, or a dict of named variables.
         budget: The most evaluations, counting the first batch and those that a checkpoint's run
             has asked for before.
@@ -85,8 +88,8 @@ def minimize(
             `result` has every evaluation, also those that could not be written.
         Terminated: SIGTERM or SIGHUP has come. Its `result` has what had finished.
     """
-    if not callable(fun):
-        raise ValueError(f"fun must be a function of a point, not {fun!r}.")
+    if not (callable(fun) or isinstance(fun, Command)):
+        raise ValueError(f"fun must be a function of a point or a Command, not {fun!r}.")
     budget, space = limits.whole_number("budget", budget, 1), Space.of(bounds)
     limits.check_history_size(budget, space.dim)
     for name, value in (("target", target), ("time_limit", time_limit)):
@@ -99,6 +102,13 @@ def minimize(
     if target is not None and len(goals.signs) > 1:
         raise ValueError("target is for one objective. With several, stop the run by a callback.")
 
+    if isinstance(fun, Command):
+        if vectorized or not space.named:
+            raise ValueError(
+                "A Command runs one point at a time, and fills its variables in by name. "
+                "Give bounds as a dict, and leave vectorized out."
+            )
+        fun = Program(fun, space.names, goals.names if goals.named else ())
     objective = Objective(fun, vectorized, goals)
     with (
         Evaluator(objective, workers, executor, timeout, group=not checkpoint) as evaluator,
@@ -117,12 +127,12 @@ def default_population(budget: int) -> int:
 
 
 def scipy_method(
-    fun: Callable[..., Any],
-    x0: Any,
-    args: tuple[Any, ...] = (),
+    fun: Callable[..., object],
+    x0: ArrayLike,
+    args: tuple[object, ...] = (),
     bounds: Any = None,
-    constraints: Any = (),
-    callback: Callable[..., Any] | None = None,
+    constraints: object = (),
+    callback: Callable[..., object] | None = None,
     **options: Any,
 ) -> "Result":
     """EvoGO as `scipy.optimize.minimize(fun, x0, bounds=..., method=scipy_method)`.
@@ -137,14 +147,14 @@ def scipy_method(
         bounds = np.stack(np.broadcast_arrays(bounds.lb, bounds.ub, x0)[:2], axis=-1)
     for unused in ("jac", "hess", "hessp", "tol"):
         options.pop(unused, None)
-    if "maxiter" in options:
-        size = options.setdefault("population_size", 100)
-        options.setdefault("budget", size * options.pop("maxiter"))
-    for theirs, ours in (("maxfev", "budget"), ("disp", "progress")):
-        if theirs in options:
-            options[ours] = options.pop(theirs)
+    batches, most, shown = (options.pop(name, None) for name in ("maxiter", "maxfev", "disp"))
+    budgets = [] if most in _NO_LIMIT else [limits.whole_number("maxfev", most, 1)]
+    if batches not in _NO_LIMIT:
+        size = options["population_size"] = options.get("population_size") or 100
+        budgets.append(size * limits.whole_number("maxiter", batches, 1))
+    options = {"progress": shown} | ({"budget": min(budgets)} if budgets else {}) | options
 
-    def report(result: "Result") -> Any:
+    def report(result: "Result") -> object:
         if callback and set(inspect.signature(callback).parameters) == {"intermediate_result"}:
             return callback(intermediate_result=result)
         return callback(result.x) if callback else None

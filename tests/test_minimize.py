@@ -145,3 +145,20 @@ def test_as_a_scipy_method():
     assert (len(seen), seen[-1]) == (6, pytest.approx(5, abs=1e-3))
     with pytest.raises(ValueError, match="Pass bounds"):
         scipy.optimize.minimize(bowl, np.zeros(3), method=eg.scipy_method)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"maxiter": None, "maxfev": 8, "disp": None},
+        {"maxiter": 1, "maxfev": None},
+        {"maxiter": 1.0, "maxfev": 50},
+        {"maxiter": np.inf, "budget": 8},
+    ],
+)
+def test_scipys_limits_may_be_absent_and_the_lowest_counts(options):
+    options = options | {"population_size": 8}
+    result = scipy.optimize.minimize(
+        np.sum, [0.5], method=eg.scipy_method, bounds=[(0, 1)], options=options
+    )
+    assert result.nfev == 8

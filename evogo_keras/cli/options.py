@@ -3,19 +3,26 @@
 import argparse
 import ast
 import contextlib
+import inspect
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from evogo_keras.cli.space_file import read_space
 from evogo_keras.config import PRESETS
 from evogo_keras.errors import import_extra
+from evogo_keras.minimize import minimize
+from evogo_keras.optimizer import EvoGO
 from evogo_keras.run import checkpoint
 from evogo_keras.runtime import backend
 from evogo_keras.space.constraints import FUNCTION
 
+Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
-def add_run_command(commands: Any, handle: Callable[..., int], text: str) -> Any:
+
+def add_run_command(
+    commands: Commands, handle: Callable[..., int], text: str
+) -> argparse.ArgumentParser:
     """A command that is named after its function, and works on a saved run."""
     parser = commands.add_parser(handle.__name__, help=text, description=text)
     parser.set_defaults(handle=handle)
@@ -62,7 +69,7 @@ def add_parallelism(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--scheduler", metavar="ADDRESS", help="join this Dask cluster")
 
 
-def add_assignments(parser: Any, flag: str, text: str) -> None:
+def add_assignments(parser: argparse._ActionsContainer, flag: str, text: str) -> None:
     parser.add_argument(
         flag, type=_assignment, action="append", default=[], metavar="NAME=VALUE", help=text
     )
@@ -70,6 +77,13 @@ def add_assignments(parser: Any, flag: str, text: str) -> None:
 
 def run_definition(arguments: argparse.Namespace, path: Path | None) -> dict[str, Any]:
     """Arguments for `EvoGO`: what the command line gives, and the rest from the saved run."""
+    taken = {*inspect.signature(minimize).parameters, *inspect.signature(EvoGO.__init__).parameters}
+    for name, _ in arguments.set:
+        if name in taken - {"x0"}:  # which the setting `spread` needs
+            raise ValueError(
+                f"--set is for the settings of the preset, and {name} is not one. Give it by its "
+                "own option, which --help lists, or in the space file."
+            )
     definition: dict[str, Any] = {}
     if path and path.exists():
         stored = checkpoint.read_definition(path)
@@ -100,7 +114,7 @@ def run_definition(arguments: argparse.Namespace, path: Path | None) -> dict[str
 
 
 @contextlib.contextmanager
-def executor(scheduler: str | None) -> Iterator[Any]:
+def executor(scheduler: str | None) -> Iterator[object]:
     """A client of the Dask scheduler, or None if there is none."""
     if scheduler is None:
         yield None
@@ -115,7 +129,7 @@ def executor(scheduler: str | None) -> Iterator[Any]:
         yield client
 
 
-def _assignment(text: str) -> tuple[str, Any]:
+def _assignment(text: str) -> tuple[str, object]:
     name, equals, value = text.partition("=")
     if not equals:
         raise argparse.ArgumentTypeError(f"write NAME=VALUE, not {text!r}")

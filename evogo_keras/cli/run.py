@@ -9,20 +9,21 @@ import sys
 import traceback
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from evogo_keras import problems
 from evogo_keras.cli import options, summary
 from evogo_keras.errors import CheckpointError, Terminated
 from evogo_keras.evaluation.command import Command
 from evogo_keras.minimize import minimize
-from evogo_keras.space import Space
-from evogo_keras.space.goals import Goals
+
+if TYPE_CHECKING:
+    from evogo_keras.run.result import Result
 
 INTERRUPTED = 130
 
 
-def add_commands(commands: Any) -> None:
+def add_commands(commands: options.Commands) -> None:
     parser = commands.add_parser("run", help="optimize a problem, a function or a program")
     parser.set_defaults(handle=handle)
     objective = parser.add_mutually_exclusive_group(required=True)
@@ -31,6 +32,9 @@ def add_commands(commands: Any) -> None:
     )
     objective.add_argument("--command", help='as in "./simulate {rate}"; it prints the result')
     objective.add_argument("--problem", metavar="NAME", help=", ".join(problems.NAMES))
+    parser.add_argument(
+        "--template", metavar="FOLDER", help="run each --command in its own filled-in copy of it"
+    )
     parser.add_argument("--dim", type=int, help="of a numerical problem; default: 10")
     options.add_assignments(parser, "--option", "of the problem, such as spread=0.4")
     parser.add_argument(
@@ -85,10 +89,14 @@ def handle(arguments: argparse.Namespace) -> int:
     return INTERRUPTED if result.status == "interrupted" else int(not result.success)
 
 
-def _objective(arguments: argparse.Namespace, call: dict[str, Any]) -> dict[str, Any]:
+def _objective(arguments: argparse.Namespace, call: dict[str, Any]) -> dict[str, object]:
+    if arguments.template is not None and arguments.command is None:
+        raise ValueError("--template is for a program. Give that with --command.")
     if arguments.problem:
         if arguments.space:
             raise ValueError("A problem has its own variables. Leave --space out.")
+        if "name" in dict(arguments.option):
+            raise ValueError("name is not an option of a problem. Give it with --problem.")
         instance = {"dim": arguments.dim, "seed": call.get("seed", 0), **dict(arguments.option)}
         problem = problems.get(arguments.problem, **instance)
         return {
@@ -102,13 +110,11 @@ def _objective(arguments: argparse.Namespace, call: dict[str, Any]) -> dict[str,
     if "bounds" not in call:
         raise ValueError("The variables are missing. Give them with --space space.toml.")
     if arguments.command is not None:
-        goals = Goals.of(False, call.get("objectives"), call.get("outcome_constraints"))
-        outcomes = goals.names if goals.named else ()
-        return {"fun": Command(arguments.command, Space.of(call["bounds"]).names, outcomes)}
+        return {"fun": Command(arguments.command, arguments.template)}
     return {"fun": _imported(arguments.function)}
 
 
-def _imported(reference: str) -> Any:
+def _imported(reference: str) -> object:
     source, _, name = reference.rpartition(":")
     if not (source and name):
         raise ValueError(f"Name the objective as module:function, not {reference!r}.")
@@ -142,5 +148,5 @@ def _stdout_to_stderr(wanted: bool) -> Iterator[None]:
         os.close(original)
 
 
-def _show(result: Any, as_json: bool, is_reward: bool) -> None:
+def _show(result: "Result", as_json: bool, is_reward: bool) -> None:
     print(summary.as_json(result) if as_json else summary.as_text(result, is_reward))

@@ -4,7 +4,7 @@ import contextlib
 import os
 import sys
 from collections.abc import Iterator
-from typing import Any, TextIO
+from typing import TextIO, cast
 
 
 class _Forgiving:
@@ -13,7 +13,7 @@ class _Forgiving:
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> object:
         return getattr(self._stream, name)
 
     def write(self, text: str) -> int:
@@ -38,8 +38,7 @@ class _Forgiving:
 
 @contextlib.contextmanager
 def forgiving() -> Iterator[None]:
-    out: Any = _Forgiving(sys.stdout)
-    error: Any = _Forgiving(sys.stderr)
+    out, error = (cast(TextIO, _Forgiving(stream)) for stream in (sys.stdout, sys.stderr))
     with contextlib.redirect_stdout(out), contextlib.redirect_stderr(error):
         yield
 

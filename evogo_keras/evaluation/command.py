@@ -5,13 +5,47 @@ import re
 import shlex
 import shutil
 import subprocess
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 from evogo_keras.evaluation import printed
+from evogo_keras.evaluation.template import Template
+from evogo_keras.space.variables import is_number
+
+Finished = subprocess.CompletedProcess[str]
 
 _PLACEHOLDER = re.compile(r"\{\{|\}\}|\{([^{}]*)\}")
 _SHOWN_CHARACTERS = 1000
+_SEEDS = 2**29  # some solvers refuse 0, and some a seed of ten digits
+
+
+@dataclass(frozen=True)
+class Command:
+    """A program as the objective of `minimize`. It prints its value last, or outcomes by name.
+
+    Args:
+        line: The program and its arguments. It is split first, and then each `{name}` of a
+            variable, `{id}` and `{seed}` are filled in. No shell is involved, and `{{` and `}}`
+            stand for braces. If no variable is named here or in the template, all are added as
+            further arguments, in order.
+        template: A folder. Each evaluation runs in its own copy under `evogo-runs/`, with the
+            same names filled in within its text files. The copy of a failed one is kept.
+    """
+
+    line: str
+    template: str | os.PathLike[str] | None = None
+
+
+class Job(NamedTuple):
+    """A point, with what a program may know of its place in the run."""
+
+    point: Mapping[str, object]
+    id: int
+    run_seed: int
 
 
 class ProgramError(RuntimeError):
@@ -20,67 +54,105 @@ class ProgramError(RuntimeError):
         self.returncode = returncode
 
 
-def split(template: str, is_windows: bool) -> list[str]:
+def split(line: str, is_windows: bool) -> list[str]:
     """As a shell would. On Windows, a backslash and an apostrophe are parts of a path."""
-    lexer = shlex.shlex(template, posix=True)
+    lexer = shlex.shlex(line, posix=True)
     lexer.whitespace_split, lexer.commenters = True, ""
     if is_windows:
         lexer.escape, lexer.quotes = "", '"'
     return list(lexer)
 
 
-class Command:
-    """Runs a program, which prints its value last. No shell is involved.
+class Program:
+    """A `Command` that has been checked against a run's variables, and evaluates its jobs."""
 
-    The template is split into arguments first, and then each `{name}` in them is replaced, so a
-    value is never split or interpreted. `{{` and `}}` stand for braces. A template that names no
-    variable gets all of them as further arguments, in order. With `outcomes`, the program prints
-    a JSON object last, or `name=value` pairs anywhere.
-    """
-
-    def __init__(self, template: str, names: Collection[str], outcomes: Sequence[str] = ()) -> None:
-        self.outcomes = outcomes
+    def __init__(self, command: Command, names: Sequence[str], outcomes: Sequence[str]) -> None:
+        self._outcomes, folder, known = outcomes, command.template, [*names, "id", "seed"]
+        self._template = None if folder is None else Template(Path(folder), known)
         try:
-            self.arguments = split(template, is_windows=os.name == "nt")
+            program, *rest = split(command.line, is_windows=os.name == "nt") or [""]
         except ValueError as error:
             raise ValueError(f"Cannot split the command ({error}). Check its quotes.") from None
-        program = self.arguments[0] if self.arguments else ""
-        if not _PLACEHOLDER.search(program) and shutil.which(program) is None:
+        self._arguments, self._start = [program, *rest], Path.cwd()
+        path = Path(folder or "", program).absolute() if self._has(program) else program
+        if not _PLACEHOLDER.search(program) and shutil.which(path) is None:
             raise ValueError(
                 f"The program {program!r} is not found or not executable. "
                 "Give its path, as in ./simulate, and check its permissions."
             )
-        found = (match[1] for part in self.arguments for match in _PLACEHOLDER.finditer(part))
-        used = [name for name in found if name is not None]
-        for name in used:
-            if name not in names:
-                raise ValueError(
-                    f"The command has {{{name}}}, and the variables are {', '.join(names)}. "
-                    "Correct the name, or write {{ and }} for plain braces."
-                )
-        self._appended = [] if used else list(names)
-
-    def __call__(self, point: Mapping[str, Any]) -> Any:
-        def filled(match: re.Match[str]) -> str:
-            return match[0][0] if match[1] is None else str(point[match[1]])
-
-        arguments = [_PLACEHOLDER.sub(filled, argument) for argument in self.arguments]
-        arguments += [str(point[name]) for name in self._appended]
-        done = subprocess.run(
-            arguments, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace"
-        )
-        if done.returncode:
-            raise ProgramError(
-                done.returncode,
-                f"{shlex.join(arguments)} ended with code {done.returncode}: "
-                f"{done.stderr.strip()[-_SHOWN_CHARACTERS:]}",
+        found = (match[1] for part in self._arguments for match in _PLACEHOLDER.finditer(part))
+        used = {name for name in found if name is not None}
+        if unknown := sorted(used - {*known}):
+            raise ValueError(
+                f"The command has {{{unknown[0]}}}, and the variables are {', '.join(names)}. "
+                "Correct the name, or write {{ and }} for plain braces."
             )
-        if found := printed.outcomes(done.stdout, self.outcomes):
-            return found
-        if len(self.outcomes) <= 1 and (value := printed.last_number(done.stdout)) is not None:
-            return value
-        wanted = f"{', '.join(self.outcomes)} as name=value or as JSON" if self.outcomes else ""
-        raise RuntimeError(
-            f"{shlex.join(arguments)} must print {wanted or 'a number last'}, and its output ends "
-            f"with {done.stdout[-100:]!r}."
+        used |= self._template.used if self._template else set()
+        self._appended = names if used.isdisjoint(names) else []
+        unused = [name for name in names if name not in used]
+        if self._template and unused and not self._appended:
+            raise ValueError(
+                f"Neither the command nor a text file in {folder} has {{{unused[0]}}}, "
+                "so the program would never see that variable. Add it, or check its spelling."
+            )
+
+    def __call__(self, job: Job) -> float | Mapping[str, object]:
+        seed = np.random.SeedSequence([job.run_seed, job.id]).generate_state(1)[0] % _SEEDS + 1
+        values = {"id": job.id, "seed": seed, **job.point}
+        words = {name: _word(value) for name, value in values.items()}
+
+        def filled(match: re.Match[str]) -> str:
+            return match[0][0] if match[1] is None else words[match[1]]
+
+        arguments = [_PLACEHOLDER.sub(filled, argument) for argument in self._arguments]
+        arguments += [words[name] for name in self._appended]
+        if self._template is None:
+            return self._result(_run(arguments), shlex.join(arguments))
+        folder = self._template.copy(job.id, words)
+        what = f"{shlex.join(arguments)} (its files and output are kept in {folder})"
+        if self._has(arguments[0]) or os.path.dirname(arguments[0]):
+            arguments[0] = str((folder if self._has(arguments[0]) else self._start) / arguments[0])
+        found = self._result(_run_in(folder, arguments), what)
+        measured = [found] if isinstance(found, float) else map(found.get, self._outcomes)
+        if all(map(is_number, measured)):
+            shutil.rmtree(folder, ignore_errors=True)
+        return found
+
+    def _has(self, program: str) -> bool:
+        """Whether it is a file of the template."""
+        return self._template is not None and Path(program) in self._template.files
+
+    def _result(self, done: Finished, what: str) -> float | Mapping[str, object]:
+        if done.returncode:
+            said = (done.stderr.strip() or done.stdout.strip())[-_SHOWN_CHARACTERS:]
+            raise ProgramError(done.returncode, f"{what} ended with code {done.returncode}: {said}")
+        try:
+            return printed.result(done.stdout, self._outcomes)
+        except ValueError as error:
+            raise ProgramError(0, f"{what}: {error}") from None
+
+
+def _word(value: object) -> str:
+    """With no exponent: argparse takes -5e-05 for a flag, and YAML takes it for text."""
+    return np.format_float_positional(value, trim="0") if isinstance(value, float) else str(value)
+
+
+def _run(arguments: list[str]) -> Finished:
+    return subprocess.run(
+        arguments, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace"
+    )
+
+
+def _run_in(folder: Path, arguments: list[str]) -> Finished:
+    """The output goes to files, so that it is there after a timeout too."""
+    with (
+        open(folder / "evogo.stdout", "a+", errors="replace") as out,
+        open(folder / "evogo.stderr", "a+", errors="replace") as err,
+    ):
+        env = os.environ | {"PWD": str(folder)}
+        code = subprocess.call(
+            arguments, stdin=subprocess.DEVNULL, stdout=out, stderr=err, cwd=folder, env=env
         )
+        out.seek(0)
+        err.seek(0)
+        return Finished(arguments, code, out.read(), err.read())

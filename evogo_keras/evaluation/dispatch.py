@@ -8,9 +8,8 @@ from concurrent.futures import Future
 from typing import Generic, TypeVar
 
 from evogo_keras.evaluation.executors import Executor
-from evogo_keras.evaluation.objective import Outcome
+from evogo_keras.evaluation.objective import Inputs, Outcome
 from evogo_keras.evaluation.tasks import Report, Task
-from evogo_keras.space import Points
 
 Key = TypeVar("Key")  # what a call's outcome is reported under
 
@@ -29,13 +28,13 @@ class Dispatcher(Generic[Key]):
 
     def __init__(self, executor: Executor, task: Task, group: bool) -> None:
         self._executor, self._task, self._group = executor, task, group
-        self._calls: collections.deque[tuple[Key, Points]] = collections.deque()
-        self._running: dict[Future[Report], list[tuple[Key, Points]]] = {}
+        self._calls: collections.deque[tuple[Key, Inputs]] = collections.deque()
+        self._running: dict[Future[Report], list[tuple[Key, Inputs]]] = {}
         self._events: queue.SimpleQueue[Future[Report] | None] = queue.SimpleQueue()
         self._is_open, self._is_abandoned, self._group_size = True, False, 1
         self.seconds, self.ended = 0.0, 0
 
-    def add(self, calls: list[tuple[Key, Points]]) -> None:
+    def add(self, calls: list[tuple[Key, Inputs]]) -> None:
         self._calls.extend(calls)
         self._events.put(None)
 

@@ -11,10 +11,9 @@ import numpy as np
 from evogo_keras.evaluation import stopping
 from evogo_keras.evaluation.dispatch import Dispatcher, Key
 from evogo_keras.evaluation.executors import Executor, adapted
-from evogo_keras.evaluation.objective import Objective, Outcome
+from evogo_keras.evaluation.objective import Inputs, Objective, Outcome
 from evogo_keras.evaluation.tasks import Task, core_count
 from evogo_keras.runtime import devices
-from evogo_keras.space import Points
 from evogo_keras.space.limits import whole_number
 
 if TYPE_CHECKING:
@@ -47,7 +46,7 @@ class Evaluator:
         workers = core_count() if workers == -1 else whole_number("workers", workers, 1)
         _check(workers, executor, timeout)
         devices.share_gpu_memory()  # the objective may be the first to use the GPU
-        self._objective, self._group = objective, group
+        self.objective, self._group = objective, group
         self.is_parallel = executor is not None or workers > 1
         self._threads = None
         thread_limit = None if timeout is None else 1
@@ -68,18 +67,18 @@ class Evaluator:
         return 1 if self._is_here else self._executor.width
 
     def evaluate(
-        self, points: Points, record: Recorder, stop: Callable[[], bool] = lambda: False
+        self, points: Inputs, record: Recorder, stop: Callable[[], bool] = lambda: False
     ) -> None:
         """Evaluate the points. Once `stop()` is true, start no more, and finish those under way."""
         parts = 1 if self._is_here else self._executor.parts
-        count = min(parts, len(points)) if self._objective.vectorized else len(points)
+        count = min(parts, len(points)) if self.objective.vectorized else len(points)
         edges = np.linspace(0, len(points), count + 1).round().astype(int).tolist()
         calls = map(slice, edges, edges[1:])
         if self._is_here:
             for call in calls:
                 if stop():
                     break
-                record(call, self._objective(points[call]))
+                record(call, self.objective(points[call]))
         else:
             dispatcher: Dispatcher[slice] = self.dispatcher(self._group)
             dispatcher.add([(call, points[call]) for call in calls])

@@ -9,8 +9,8 @@ from concurrent.futures import Future, InvalidStateError, ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
 from evogo_keras.evaluation import stopping
+from evogo_keras.evaluation.objective import Inputs
 from evogo_keras.evaluation.tasks import Report, Task, core_count, end_remote_workers
-from evogo_keras.space import Points
 
 if TYPE_CHECKING:
     import distributed
@@ -43,7 +43,7 @@ class Executor:
         """Whether it may be wider than it seems."""
         return not hasattr(self._executor, "_max_workers")
 
-    def submit(self, task: Task, calls: list[Points]) -> Future[Report]:
+    def submit(self, task: Task, calls: list[Inputs]) -> Future[Report]:
         future: Future[Report] = self._executor.submit(task, calls)
         return future
 
@@ -84,7 +84,7 @@ class Cluster(Executor):
     def needs_backlog(self) -> bool:
         return True
 
-    def submit(self, task: Task, calls: list[Points]) -> Future[Report]:
+    def submit(self, task: Task, calls: list[Inputs]) -> Future[Report]:
         future: Future[Report] = Future()
         # Bound, so that Dask does not search the points for tasks.
         remote = self._remote[future] = self._client.submit(

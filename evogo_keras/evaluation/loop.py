@@ -110,7 +110,7 @@ class Loop:
                 return "callback"
 
     def _evaluate(self, ids: Array) -> None:
-        points = self.run.space.to_points(self.run.archive.rows[ids])
+        points = self.evaluator.objective.inputs(self.run, ids)
         self.evaluator.evaluate(
             points, lambda part, found: self._record(ids[part], found), self._is_late
         )

@@ -10,10 +10,14 @@ from typing import Any
 import numpy as np
 
 from evogo_keras.evaluation import stopping
-from evogo_keras.space import Points
+from evogo_keras.evaluation.command import Job, Program
+from evogo_keras.run import Run
+from evogo_keras.space import Array, Points
 from evogo_keras.space.goals import Goals
 from evogo_keras.space.measurements import Measurement, measurements
 from evogo_keras.space.missing import as_floats
+
+Inputs = Points | list[Job]
 
 _EXECUTOR_STOPPED = (KeyboardInterrupt, BrokenExecutor, CancelledError)
 
@@ -50,7 +54,14 @@ class Objective:
     vectorized: bool
     goals: Goals | None = None
 
-    def __call__(self, points: Points) -> Outcome:
+    def inputs(self, run: Run, ids: Array) -> Inputs:
+        """What the function is given for the points of these ids."""
+        points = run.space.to_points(run.archive.rows[ids])
+        if isinstance(self.function, Program):
+            return [Job(point, int(i), run.seed) for point, i in zip(points, ids, strict=True)]
+        return points
+
+    def __call__(self, points: Inputs) -> Outcome:
         try:
             returned = self.function(points if self.vectorized else points[0])
         except (Exception, SystemExit) as error:

@@ -93,7 +93,7 @@ class OverlappingLoop(Loop):
         ids = [i for i in ids if is_calm or i not in self._stops]
         ids = ids[: max(self._left() - len(self._handed_out), 0)]
         self._handed_out.update(ids)
-        points = self.run.space.to_points(archive.rows[ids])
+        points = self.evaluator.objective.inputs(self.run, np.array(ids, int))
         self._dispatcher.add([(np.array([i]), points[at : at + 1]) for at, i in enumerate(ids)])
 
     def _wanted(self) -> int:

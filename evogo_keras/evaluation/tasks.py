@@ -6,14 +6,14 @@ import os
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence, Sized
+from typing import Any
 
 from evogo_keras.evaluation import stopping
 from evogo_keras.evaluation.objective import Outcome
 from evogo_keras.evaluation.worker import Worker
-from evogo_keras.space import Points
 
-Evaluate = Callable[[Points], Outcome]
+Evaluate = Callable[..., Any]  # the experiments run other things than objectives
 Report = tuple[list[Outcome], float]  # each call's outcome, and the seconds that all took
 
 _this_thread = threading.local()
@@ -50,7 +50,7 @@ class Task:
                 "files and simulators inside it, or pass executor=ThreadPoolExecutor()."
             ) from error
 
-    def __call__(self, calls: Sequence[Points]) -> Report:
+    def __call__(self, calls: Sequence[Sized]) -> Report:
         if self._threads is None:
             return _timed(self._objective, calls, self.deadline)
         thread = threading.get_ident()
@@ -85,7 +85,7 @@ def end_remote_workers(identity: str) -> None:
 
 
 def _remote_call(
-    identity: str, objective: bytes, timeout: float | None, deadline: float, calls: Sequence[Points]
+    identity: str, objective: bytes, timeout: float | None, deadline: float, calls: Sequence[Sized]
 ) -> Report:
     """A thread of the executor keeps its worker process until another run's task comes."""
     if getattr(_this_thread, "identity", None) != identity:
@@ -97,7 +97,7 @@ def _remote_call(
     return _timed(_this_thread.worker, wanted, deadline)
 
 
-def _timed(evaluate: Evaluate, calls: Iterable[Points], deadline: float) -> Report:
+def _timed(evaluate: Evaluate, calls: Iterable[Sized], deadline: float) -> Report:
     start = time.perf_counter()
     outcomes = [evaluate(points) for points in calls if time.time() < deadline]
     return outcomes, time.perf_counter() - start

@@ -11,14 +11,13 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 from dataclasses import replace
 from typing import Any
 
 from evogo_keras.evaluation import stopping
 from evogo_keras.evaluation.objective import Outcome
 from evogo_keras.runtime.devices import SHARED_MEMORY
-from evogo_keras.space import Points
 
 _THREAD_SETTINGS = (
     "OMP_NUM_THREADS",
@@ -45,7 +44,7 @@ class Worker:
         self._closed = False
         self._starting = threading.Lock()
 
-    def __call__(self, points: Points) -> Outcome:
+    def __call__(self, points: Sized) -> Outcome:
         timed_out = threading.Event()
         try:
             if self._process is None and (problem := self._start()):

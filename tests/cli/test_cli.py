@@ -57,6 +57,16 @@ def test_a_program_gets_whole_arguments_and_no_shell(evogo):
     assert not Path("hacked").exists()
 
 
+def test_a_solver_that_writes_files_runs_in_copies_of_a_template(evogo):
+    Path("case").mkdir()
+    Path("case/input.dat").write_text("{heat}\n{minutes}\n{solvent}\n")
+    Path("case/solve.sh").write_text("head -1 input.dat > out.dat; sleep 0.1; cat out.dat")
+    line = "run --space space.toml --template case/ --command 'sh solve.sh {id} {seed}'"
+    assert evogo(f"{line} --budget 10 --workers 2 --checkpoint run.evogo")[0] == 0
+    table = eg.EvoGO.load("run.evogo").result().history
+    assert table.y.tolist() == [point["heat"] for point in table.x]
+
+
 def test_joining_a_dask_cluster(evogo, dask_client):
     line = "run --problem pushing --budget 10 --json"
     before = len(dask_client.get_task_stream())
@@ -69,6 +79,11 @@ def test_joining_a_dask_cluster(evogo, dask_client):
     [
         ("run --problem levy --set train_step=5", 2, "Did you mean 'train_steps'"),
         ("run --problem levy --space space.toml", 2, "Leave --space out"),
+        ("run --problem levy --set checkpoint=1", 2, "checkpoint is not one"),
+        ("run --problem levy --set workers=2", 2, "workers is not one"),
+        ("ask run.evogo --space space.toml --set self=1", 2, "self is not one"),
+        ("run --problem levy --option name=1", 2, "with --problem"),
+        ("run --problem levy --template case", 2, "with --command"),
         ("run math:sqrt", 2, "--space"),
         ("run nowhere:f --space space.toml", 2, "Cannot import nowhere"),
         ("run math:sqrt --space space.toml --budget 10", 1, "TypeError"),

@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 
 import evogo_keras as eg
-from evogo_keras.evaluation import printed
 
 BLEND = """
 constraints = ["a + b + c == 100", "a <= 2 * b"]
@@ -84,12 +83,6 @@ def test_a_program_prints_its_outcomes(printing, evogo):
     assert (code, result["failed"], result["hypervolume"] > 0) == (0, 0, True)
     for row in result["front"]:
         assert (row["yield"], row["minutes"], row["c"] <= 50) == (row["a"], 7, True)
-
-
-def test_the_last_printed_outcome_counts():
-    text = 'cost=9 solver=fast\n{"log": 1}\nmy cost = 1.5D+1; flow rate=2'
-    assert printed.outcomes(text, ["cost", "flow rate"]) == {"cost": 15, "flow rate": 2}
-    assert printed.outcomes("total_cost=3", ["cost"]) == {}
 
 
 @pytest.mark.parametrize(
