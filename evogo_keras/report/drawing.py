@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import pyplot, ticker
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 
 from evogo_keras.run.costs import without_failures
-from evogo_keras.run.result import History
+from evogo_keras.run.result import History, Result
 from evogo_keras.space import Array, Space
 from evogo_keras.space.variables import Choice, Integer
 from evogo_keras.tables.text import UNWRITABLE
@@ -26,10 +28,10 @@ class Panel(NamedTuple):
     """One pair of axes. A function gathers panels in a figure, and the page shows each alone."""
 
     description: str
-    draw: Callable[[Any], None]
+    draw: Callable[[Axes], None]
 
 
-def history_in(run: Any) -> History:
+def history_in(run: Result | History) -> History:
     history: History = run if isinstance(run, History) else run.history
     return history
 
@@ -53,13 +55,13 @@ def grid(count: int, size: tuple[float, float] = (3.3, 2.6)) -> tuple[Figure, li
     return figure, all_axes
 
 
-def dots(axes: Any, x: Array, y: Array, **style: Any) -> Any:
+def dots(axes: Axes, x: Array, y: Array, **style: Any) -> PathCollection:
     is_crowded = len(x) > _VECTOR_POINTS
     style = {"s": 5 if is_crowded else 14, "linewidths": 0, "rasterized": is_crowded} | style
     return axes.scatter(x, y, **style)
 
 
-def mark_feasible(axes: Any, x: Array, y: Array, is_feasible: Array) -> None:
+def mark_feasible(axes: Axes, x: Array, y: Array, is_feasible: Array) -> None:
     label = "each evaluation" if is_feasible.all() else "feasible"
     dots(axes, x[is_feasible], y[is_feasible], color="0.6", label=label)
     if not is_feasible.all():
@@ -67,7 +69,7 @@ def mark_feasible(axes: Any, x: Array, y: Array, is_feasible: Array) -> None:
         dots(axes, x[~is_feasible], y[~is_feasible], label="infeasible", **style)
 
 
-def legend_above(axes: Any) -> None:
+def legend_above(axes: Axes) -> None:
     style = {"frameon": False, "fontsize": "small", "columnspacing": 0.8, "handletextpad": 0.3}
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0, **style)
 
@@ -99,7 +101,7 @@ def usual_range(values: Array) -> tuple[float, float]:
     return float(usual.min()), float(usual.max())
 
 
-def limit(axes: Any, axis: str, values: Array, also: Iterable[float] = ()) -> tuple[float, float]:
+def limit(axes: Axes, axis: str, values: Array, also: Iterable[float] = ()) -> tuple[float, float]:
     """Give an axis the scale and the range for these values, and return that range."""
     is_log = scale_of(values) == "log"
     ends = np.array([*((values.min(), values.max()) if is_log else usual_range(values)), *also])
@@ -110,7 +112,7 @@ def limit(axes: Any, axis: str, values: Array, also: Iterable[float] = ()) -> tu
     return float(low), float(high)
 
 
-def mark_beyond(axes: Any, x: Array, y: Array) -> None:
+def mark_beyond(axes: Axes, x: Array, y: Array) -> None:
     """A triangle at the edge for each value that is off the scale."""
     low, high = axes.get_ylim()
     for end, marker, beyond in ((low, "v", y < low), (high, "^", y > high)):
@@ -126,7 +128,7 @@ def short(label: object, most: int = _LABEL) -> str:
     return text if len(text) <= most else f"{text[: most // 2]}…{text[-((most - 1) // 2) :]}"
 
 
-def tick_labels(texts: Sequence[Any]) -> list[str]:
+def tick_labels(texts: Sequence[object]) -> list[str]:
     """Short, and numbered if two would look alike."""
     labels = [short(text, _TICK) for text in texts]
     if len(set(labels)) == len(labels):
@@ -134,11 +136,11 @@ def tick_labels(texts: Sequence[Any]) -> list[str]:
     return [f"{short(text, _TICK - 4)} #{number}" for number, text in enumerate(texts, 1)]
 
 
-def name_axis(axes: Any, axis: str, text: str) -> None:
+def name_axis(axes: Axes, axis: str, text: str) -> None:
     getattr(axes, f"{axis}axis").set_label_text(text, parse_math=False)  # a user's $ is no formula
 
 
-def name_ticks(axes: Any, axis: str, labels: Sequence[str]) -> None:
+def name_ticks(axes: Axes, axis: str, labels: Sequence[str]) -> None:
     shown = thinned(np.arange(len(labels)), MOST_OPTIONS)
     is_tilted = axis == "x" and len(shown) * max(map(len, labels)) > 24
     style = {"rotation": 55, "ha": "right", "rotation_mode": "anchor"} if is_tilted else {}
@@ -147,7 +149,7 @@ def name_ticks(axes: Any, axis: str, labels: Sequence[str]) -> None:
     )
 
 
-def label_variable(axes: Any, axis: str, space: Space, column: int) -> None:
+def label_variable(axes: Axes, axis: str, space: Space, column: int) -> None:
     name = space.names[column]
     variable, scale = space.variables[name], getattr(axes, f"{axis}axis")
     name_axis(axes, axis, short(name))

@@ -47,13 +47,13 @@ def tag(name: str, text: str, kind: str = "") -> str:
     return f"<{name}{f' class={kind}' if kind else ''}>{escape(text)}</{name}>"
 
 
-def text_of(cell: Any, digits: int = 6) -> str:
+def text_of(cell: object, digits: int = 6) -> str:
     if isinstance(cell, float):
         return "" if math.isnan(cell) else f"{cell:.{digits}g}"
     return short(cell, _LONGEST_CELL)
 
 
-def row(cells: Iterable[Any], kind: str = "") -> str:
+def row(cells: Iterable[object], kind: str = "") -> str:
     inner = "".join(f"<td>{escape(text_of(cell))}" for cell in cells)
     return f"<tr{f' class={kind}' if kind else ''}>{inner}"
 
@@ -67,7 +67,7 @@ def table(header: Iterable[str], rows: Iterable[str], sortable: bool = False) ->
     )
 
 
-def counts(numbers: dict[str, Any]) -> str:
+def counts(numbers: dict[str, object]) -> str:
     items = (tag("dt", name) + tag("dd", text_of(value)) for name, value in numbers.items())
     return f"<dl>{''.join(f'<div>{item}</div>' for item in items)}</dl>"
 

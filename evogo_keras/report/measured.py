@@ -3,10 +3,10 @@
 import functools
 import itertools
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib import ticker
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from evogo_keras.report.drawing import (
@@ -29,14 +29,14 @@ from evogo_keras.report.drawing import (
     variable_columns,
 )
 from evogo_keras.run.front import Standing
-from evogo_keras.run.result import History
+from evogo_keras.run.result import History, Result
 
 _MOST_VARIABLES = 24
 _MOST_ROUNDS = 40  # that get a mark
 _ROUND_WIDTH = 0.5
 
 
-def convergence(run: Any) -> Figure:
+def convergence(run: Result | History) -> Figure:
     """Every value, and the best so far."""
     history = history_in(run)
     figure, (axes,) = grid(1, (7, 4))
@@ -51,12 +51,12 @@ def convergence(run: Any) -> Figure:
     return figure
 
 
-def progress(run: Any) -> Figure:
+def progress(run: Result | History) -> Figure:
     """Each outcome by round, with the best so far. With several objectives, the hypervolume too."""
     return figure_of(progress_panels(history_in(run)), (5, 3.6))
 
 
-def front(run: Any) -> Figure:
+def front(run: Result | History) -> Figure:
     """Each pair of objectives, with the front, the other points, and the infeasible ones."""
     history = history_in(run)
     if len(history.standing.goals.signs) < 2:
@@ -65,7 +65,7 @@ def front(run: Any) -> Figure:
     return figure_of(panels, (6.5, 4.5) if len(panels) == 1 else (4, 3.4))
 
 
-def variables(run: Any, names: Sequence[str] | None = None) -> Figure:
+def variables(run: Result | History, names: Sequence[str] | None = None) -> Figure:
     """The value against each of the named variables; by default the first 24."""
     history = history_in(run)
     columns = variable_columns(history.space, names)[: None if names else _MOST_VARIABLES]
@@ -105,7 +105,7 @@ def front_panels(history: History) -> list[Panel]:
     ]
 
 
-def _draw_rounds(history: History, outcome: int, axes: Any) -> None:
+def _draw_rounds(history: History, outcome: int, axes: Axes) -> None:
     goals, rounds = history.standing.goals, history.generation
     name, values = goals.names[outcome], history.standing.outcomes[:, outcome]
     rows = real_rows(history, outcome)
@@ -121,12 +121,8 @@ def _draw_rounds(history: History, outcome: int, axes: Any) -> None:
         costs = np.full(len(steps), np.inf)
         np.minimum.at(costs, groups, goals.signs[name] * values[good])
         best = goals.signs[name] * np.minimum.accumulate(costs)
-        style = {
-            "markersize": 4,
-            "markevery": -(-len(steps) // _MOST_ROUNDS),
-            "drawstyle": "steps-post",
-        }
-        axes.plot(steps, best, "o-", label="best so far", **style)
+        every = -(-len(steps) // _MOST_ROUNDS)
+        axes.plot(steps, best, "o-", label="best so far", ms=4, markevery=every, ds="steps-post")
     limit(axes, "y", values[rows], limits)
     mark_beyond(axes, x, values[shown])
     name_axis(axes, "y", short(name))
@@ -134,7 +130,7 @@ def _draw_rounds(history: History, outcome: int, axes: Any) -> None:
     legend_above(axes)
 
 
-def _draw_volumes(history: History, axes: Any) -> None:
+def _draw_volumes(history: History, axes: Axes) -> None:
     import moocore
 
     standing = history.conditions
@@ -150,12 +146,12 @@ def _draw_volumes(history: History, axes: Any) -> None:
     _label_rounds(axes, history)
 
 
-def _label_rounds(axes: Any, history: History) -> None:
+def _label_rounds(axes: Axes, history: History) -> None:
     axes.set(xlabel="round", xlim=(history.generation.min() - 0.6, history.generation.max() + 0.6))
     axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
 
 
-def _draw_pair(standing: Standing, pair: list[int], axes: Any) -> None:
+def _draw_pair(standing: Standing, pair: list[int], axes: Axes) -> None:
     values, best = standing.outcomes[:, pair], thinned(standing.front)
     known = np.flatnonzero(np.isfinite(values).all(axis=1))
     others = thinned(np.setdiff1d(known, standing.front))

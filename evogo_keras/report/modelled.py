@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
 from evogo_keras.report.drawing import (
@@ -29,7 +31,7 @@ from evogo_keras.report.drawing import (
     variable_columns,
 )
 from evogo_keras.report.insight import Insight, insight_of
-from evogo_keras.run.result import History
+from evogo_keras.run.result import History, Result
 from evogo_keras.space import Array, Space
 from evogo_keras.space.variables import Choice
 
@@ -39,7 +41,7 @@ _GRID = 41  # values along a variable
 _BEHIND = 150  # measurements that are drawn behind an estimate
 _ROOM = 0.25  # of the measured range, by which an interval may widen an axis
 _MOST_ERROR_BARS = 100
-_STAR = {
+_STAR: dict[str, Any] = {
     "marker": "*",
     "s": 150,
     "color": "C1",
@@ -50,13 +52,15 @@ _STAR = {
 }
 
 
-def importance(run: Any, outcome: str | None = None) -> Figure:
+def importance(run: Result | History, outcome: str | None = None) -> Figure:
     """Which variables matter: how much the estimates change when one is shuffled among the rows."""
     history = history_in(run)
     return figure_of(importance_panels(history, outcome_index(history, outcome)), (5, 3.6))
 
 
-def slices(run: Any, names: Sequence[str] | None = None, outcome: str | None = None) -> Figure:
+def slices(
+    run: Result | History, names: Sequence[str] | None = None, outcome: str | None = None
+) -> Figure:
     """The estimate and its 90 % interval along each variable, through the recommended point.
 
     By default, of the six variables that matter most.
@@ -65,7 +69,9 @@ def slices(run: Any, names: Sequence[str] | None = None, outcome: str | None = N
     return figure_of(slice_panels(history, outcome_index(history, outcome), names))
 
 
-def contour(run: Any, names: Sequence[str] | None = None, outcome: str | None = None) -> Figure:
+def contour(
+    run: Result | History, names: Sequence[str] | None = None, outcome: str | None = None
+) -> Figure:
     """The estimate and its uncertainty over two variables; by default those that matter most."""
     history = history_in(run)
     if names and (len(names) != 2 or names[0] == names[1]):
@@ -73,7 +79,7 @@ def contour(run: Any, names: Sequence[str] | None = None, outcome: str | None = 
     return figure_of(contour_panels(history, outcome_index(history, outcome), names), (4.8, 4))
 
 
-def cross_validation(run: Any, outcome: str | None = None) -> Figure:
+def cross_validation(run: Result | History, outcome: str | None = None) -> Figure:
     """Each measurement against what all the others predict for it, with a 90 % interval."""
     history = history_in(run)
     return figure_of(validation_panels(history, outcome_index(history, outcome)), (5, 4.5))
@@ -118,7 +124,7 @@ def _columns(history: History, outcome: int, names: Sequence[str] | None) -> lis
     return [] if not insight.is_ready else named if names else insight.ranked(outcome)
 
 
-def _draw_importance(history: History, outcome: int, axes: Any) -> None:
+def _draw_importance(history: History, outcome: int, axes: Axes) -> None:
     insight = insight_of(history)
     ranked, shares = insight.ranked(outcome), 100 * insight.shares(outcome)
     shown, rest = ranked[:_MOST_BARS], ranked[_MOST_BARS:]
@@ -132,7 +138,7 @@ def _draw_importance(history: History, outcome: int, axes: Any) -> None:
     name_axis(axes, "x", f"share of the effect on {short(insight.goals.names[outcome], 12)} (%)")
 
 
-def _draw_slice(history: History, outcome: int, column: int, axes: Any) -> None:
+def _draw_slice(history: History, outcome: int, column: int, axes: Axes) -> None:
     insight, space = insight_of(history), history.space
     along, variable = _along(insight, outcome, column), space.variables[space.names[column]]
     rows = np.tile(insight.anchor, (len(along), 1))
@@ -164,7 +170,7 @@ def _draw_slice(history: History, outcome: int, column: int, axes: Any) -> None:
     name_axis(axes, value_axis, name)
 
 
-def _draw_map(history: History, outcome: int, pair: list[int], is_doubt: bool, axes: Any) -> None:
+def _draw_map(history: History, outcome: int, pair: list[int], is_doubt: bool, axes: Axes) -> None:
     insight, space = insight_of(history), history.space
     sides = [_along(insight, outcome, column) for column in pair]
     rows = np.tile(insight.anchor, (len(sides[0]) * len(sides[1]), 1))
@@ -186,7 +192,7 @@ def _draw_map(history: History, outcome: int, pair: list[int], is_doubt: bool, a
     ]
     colours = "Purples" if is_doubt else COLOURS
     if any(is_choice) or min(heights.shape) < 2:
-        colouring = axes.pcolormesh(x, y, heights, cmap=colours, rasterized=True)
+        colouring: ScalarMappable = axes.pcolormesh(x, y, heights, cmap=colours, rasterized=True)
     else:
         colouring = axes.contourf(x, y, heights, levels, cmap=colours)
     dots(axes, *marks, s=10, color="white", edgecolors="black", linewidths=0.4, clip_on=False)
@@ -201,7 +207,7 @@ def _draw_map(history: History, outcome: int, pair: list[int], is_doubt: bool, a
     name_axis(bar.ax, "y", f"uncertainty of {name} (±)" if is_doubt else f"estimated {name}")
 
 
-def _draw_validation(history: History, outcome: int, axes: Any) -> None:
+def _draw_validation(history: History, outcome: int, axes: Axes) -> None:
     insight = insight_of(history)
     _, measured, (median, low, high), _ = insight.validation(outcome)
     barred = thinned(np.arange(len(measured)), _MOST_ERROR_BARS)
@@ -235,7 +241,7 @@ def _placed(options: Array, values: Array) -> Array:
     return np.asarray(np.argmax(values[:, None] == options, axis=1))
 
 
-def _label_options(axes: Any, axis: str, space: Space, column: int, options: Array) -> None:
+def _label_options(axes: Axes, axis: str, space: Space, column: int, options: Array) -> None:
     name = space.names[column]
     variable = space.variables[name]
     assert isinstance(variable, Choice)

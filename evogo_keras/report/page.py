@@ -4,7 +4,6 @@ import collections
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -56,7 +55,7 @@ def is_report(path: Path) -> bool:
 
 def _overview(run: Run, result: Result) -> str:
     best = f"{'highest' if run.maximize else 'lowest'} {run.goals.names[0]} measured"
-    numbers: dict[str, Any] = {best: result.fun if result.success else "none yet"}
+    numbers: dict[str, object] = {best: result.fun if result.success else "none yet"}
     if "hypervolume" in result:
         numbers = {"on the front": len(result.front), "hypervolume": result.hypervolume}
     numbers |= {"experiments": f"{result.nfev:,}", "rounds": f"{result.nit:,}"}

@@ -52,7 +52,9 @@ def leave_out_summaries(table: Table, options: Mapping[str, Collection[object]] 
     for name, cells in table.columns.items():
         words = {c for c in set(cells) if _statistic(c) and loose(c) not in known.get(name, ())}
         labelled = {row: name for row, cell in enumerate(cells) if cell in words} | labelled
-    found = list(_summaries(table, labelled, table.columns if options is None else options))
+    # Unlike numbers and dates, words may turn out to be a choice.
+    worded = (n for n in {*labelled.values()} if not plain(table.columns[n][0])[:1].isdigit())
+    found = list(_summaries(table, labelled, list(worded) if options is None else options))
     for row in found:
         label = plain(table.columns[labelled[row]][row])
         table.findings.remark(f"Row {table.lines[row]} left out: {label!r} is a summary.")

@@ -34,7 +34,7 @@ def loose(cell: object) -> str:
 
 def without_unit(cell: object) -> str:
     """Yield for Yield (%)."""
-    return _UNIT.sub("", plain(cell))
+    return _UNIT.sub("", unicodedata.normalize("NFKC", plain(cell)))
 
 
 def is_same_word(cell: object, option: object) -> bool:

@@ -66,11 +66,11 @@ def _unknown(run: Run, row: Point, versions: Sequence[Point]) -> str | None:
 
 
 def _says(cell: object, value: object) -> bool:
-    if value is None or plain(cell) == plain(value):
+    if value is None or plain(cell) in (plain(value), value):
         return value is not None
     if is_failure(str(value)):
         return is_failure(cell)
-    if not isinstance(value, int | float):
+    if isinstance(value, bool) or not isinstance(value, int | float):
         return is_same_word(cell, value)
     found = list(filter(None, (numbers.parse(cell, mark) for mark in ".,")))
     found += [number.as_fraction() for number in found if number.is_percent]

@@ -59,13 +59,14 @@ def write_csv(stream: TextIO, lines: Lines, separator: str = ",") -> None:
 
 def write_file(path: Path, lines: Lines) -> None:
     """Write CSV, or by the name's ending TSV or xlsx; whole or not at all."""
-    if path.suffix.lower() == ".xlsx":
-        content = _workbook(list(lines))
-    else:
-        write_csv(text := io.StringIO(), lines, "\t" if path.suffix.lower() == ".tsv" else ",")
-        # Without the byte-order mark, Excel takes UTF-8 for the local code page.
-        content = text.getvalue().encode("utf-8-sig", "backslashreplace")
+    ending = path.suffix.lower()
     try:
+        if ending == ".xlsx":
+            content = _workbook(list(lines))  # which goes through a temporary file
+        else:
+            write_csv(text := io.StringIO(), lines, "\t" if ending == ".tsv" else ",")
+            # Without the byte-order mark, Excel takes UTF-8 for the local code page.
+            content = text.getvalue().encode("utf-8-sig", "backslashreplace")
         with replacing(path) as draft:
             draft.write_bytes(content)
     except OSError as error:

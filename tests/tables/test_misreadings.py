@@ -187,3 +187,12 @@ def test_a_damaged_workbook_is_called_so(part, optimizer, saved):
         path.write_bytes(content)
         with pytest.raises(TableError, match=r"damaged.*Save it again"):
             told(optimizer, path)
+
+
+def test_a_unit_may_have_full_width_brackets(optimizer, saved):
+    assert told(optimizer, saved("heat\uff08K\uff09,dose,value\n30,2,48\n")) == [[30, 2, 48]]
+
+
+def test_an_outdated_mean_under_the_dates_is_no_choice(saved):
+    path = saved("when,heat,y\n2026-03-02,30,48\n2026-03-03,40,61\nAverage yield,35,329\n")
+    assert told(drafted(path), path) == [[30, 48], [40, 61]]

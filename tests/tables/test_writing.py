@@ -5,6 +5,7 @@ import errno
 from pathlib import Path
 
 import openpyxl
+import pandas as pd
 import pytest
 from openpyxl.comments import Comment
 
@@ -129,6 +130,17 @@ def test_digits_and_notes_come_back_as_they_were(name, tmp_path):
     tell_table(other.run, tmp_path / name)
     columns = ["x", "n", "y", "note"]
     assert other.export()[columns].equals(frame[columns])
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_an_export_with_odd_notes_is_replaced(name, tmp_path):
+    optimizer, notes = eg.EvoGO({"x": (0, 1)}, objectives={"y": "min"}), ["'=x", " =1", "#N/A"]
+    optimizer.tell(optimizer.ask(3), {"y": [1, 2, 3], "n": notes, "N": notes, " m ": notes})
+    optimizer.export(tmp_path / name)
+    optimizer.withdraw(ids=[0])
+    optimizer.export(tmp_path / name)
+    read = pd.read_csv if name.endswith("csv") else pd.read_excel
+    assert read(tmp_path / name)["evogo_status"].tolist() == ["withdrawn", "done", "done"]
 
 
 def test_a_note_that_a_workbook_would_cut_is_refused(tmp_path):
