@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import LinearConstraint
 
 from evogo_keras.space import expressions
 from evogo_keras.space.space import Array, Space
@@ -29,16 +31,21 @@ class Constraint:
     relation: str
     linear: Array | None = None
 
+    def conditions(self, rows: Array) -> Array:
+        """The excess in the shape (n, k); NaN where it is undefined."""
+        with np.errstate(all="ignore"):
+            return np.atleast_2d(self.excess(rows).T).T
 
-def read(given: Any, space: Space) -> tuple[list[Constraint], list[Any]]:
+
+def read(given: object, space: Space) -> tuple[list[Constraint], list[object]]:
     """The constraints, and the same as plain data, which this function also reads."""
     if isinstance(given, str | Mapping) or not isinstance(given, Sequence):
         given = [] if given is None else [given]
     constraints: list[Constraint] = []
-    described: list[Any] = []
+    described: list[object] = []
     for position, item in enumerate(given):
         label = f"constraints[{position}]"
-        if hasattr(item, "A"):  # a LinearConstraint
+        if isinstance(item, LinearConstraint):
             matrix = item.A.toarray() if hasattr(item.A, "toarray") else item.A
             item = {"matrix": matrix, "low": item.lb, "high": item.ub}
         if isinstance(item, Mapping) and "matrix" in item:
@@ -61,18 +68,16 @@ def read(given: Any, space: Space) -> tuple[list[Constraint], list[Any]]:
 def _from_text(text: str, space: Space) -> Iterator[Constraint]:
     for comparison in expressions.parse(text, space.names)[0]:
         expression, linear = comparison.excess, None
-        _refuse_choices(repr(text), space, list(expression.columns))
+        _refuse_choices(repr(text), space, sorted(expression.columns))
         if expression.linear is not None:
             linear = np.zeros(len(space.names) + 1)
             linear[list(expression.linear)] = list(expression.linear.values())
-
-        def excess(rows: Array, compute: Any = expression.compute) -> Array:
-            return np.broadcast_to(compute(rows), len(rows))
-
-        yield Constraint(repr(text), excess, comparison.relation, linear)
+        yield Constraint(repr(text), expression.compute, comparison.relation, linear)
 
 
-def _from_matrix(label: str, space: Space, matrix: Any, low: Any, high: Any) -> list[Constraint]:
+def _from_matrix(
+    label: str, space: Space, matrix: ArrayLike, low: ArrayLike, high: ArrayLike
+) -> list[Constraint]:
     matrix = np.atleast_2d(matrix)
     if matrix.shape[1] != len(space.names) or not np.isfinite(matrix).all():
         raise ValueError(
@@ -97,7 +102,12 @@ def _from_function(label: str, item: Any, space: Space) -> Iterator[Constraint]:
     """As in SciPy, the function gets one point as an array, in the order of the variables."""
     if isinstance(item, Mapping):
         function, arguments = item["fun"], item.get("args", ())
-        low, high = 0.0, 0.0 if item.get("type") == "eq" else np.inf
+        if (kind := str(item.get("type")).lower()) not in ("eq", "ineq"):
+            raise ValueError(
+                f'{label} has the type {item.get("type")!r}. Give "eq" if its function must be 0, '
+                'or "ineq" if it must be at least 0.'
+            )
+        low, high = 0.0, 0.0 if kind == "eq" else np.inf
     else:
         function, arguments, low, high = item.fun, (), item.lb, item.ub
 
@@ -122,7 +132,7 @@ def _from_function(label: str, item: Any, space: Space) -> Iterator[Constraint]:
             yield Constraint(label, side(sign, ends, wanted), relation)
 
 
-def _sides(low: Any, high: Any, count: int) -> list[tuple[float, Array, str, Array]]:
+def _sides(low: ArrayLike, high: ArrayLike, count: int) -> list[tuple[float, Array, str, Array]]:
     low, high = (np.broadcast_to(np.asarray(end, float), count) for end in (low, high))
     is_equality = low == high
     return [

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import optimize
 
 from evogo_keras.space.constraints import Constraint
-from evogo_keras.space.grids import Listed
+from evogo_keras.space.grids import Listed, Steps
 from evogo_keras.space.region import Region
 from evogo_keras.space.sampling import latin_hypercube
 from evogo_keras.space.space import Array
@@ -14,6 +14,7 @@ _OVERSAMPLING = 4  # candidates for each row of a spread-out batch
 _MOST_SPREAD = 2000  # rows; more are spread well enough by chance
 _SWEEPS = 150  # of the walk; a simplex of 30 parts has mixed by then
 _SOLVER_SECONDS = 10
+_MOST_STEPS = 10**6  # a finer grid is continuous to the solver, whose tolerances would hide a step
 _SOLVED_ROWS = 50  # where repair fails, so many come from the integer program
 
 
@@ -52,18 +53,18 @@ def rows_around(
 def uniform_rows(region: Region, count: int, rng: np.random.Generator) -> Array:
     """Up to `count` allowed rows, about uniform however small the region is."""
     space = region.space
-    size = max(count, _LEAST_WALKERS, 4 * len(space.numeric)) if region.constraints else count
+    size = max(count, _LEAST_WALKERS, 2 * len(space.numeric)) if region.constraints else count
     rows = space.from_quantiles(rng.random((size, len(space.free))))
     is_allowed = region.allows(rows)
     if is_allowed.mean() < 0.5:
-        rows = region.repaired(space.snapped(_mixed(region, region.relaxed(rows), rng)), rng)
+        rows = region.repaired(space.snapped(_mixed(region, region.relaxed(rows, rng), rng)), rng)
         is_allowed = region.allows(rows)
     elif not is_allowed.all():  # rejection is exactly uniform, and here cheap
         rows = space.from_quantiles(rng.random((3 * size, len(space.free))))
         is_allowed = region.allows(rows)
     if is_allowed.any():
         return np.asarray(rows[is_allowed][:count])
-    solved = [_solved(region, region.constraints, rng) for _ in range(min(count, _SOLVED_ROWS))]
+    solved = [_solved(region, rng) for _ in range(min(count, _SOLVED_ROWS))]
     for row, numbers in zip(rows, solved, strict=False):
         if numbers is not None:
             row[space.numeric] = numbers[space.numeric]
@@ -76,7 +77,10 @@ def check_not_empty(region: Region) -> None:
 
     def is_empty(constraints: list[Constraint]) -> bool:
         part, rng = Region(region.space, constraints), np.random.default_rng(0)
-        return _solved(part, constraints, rng) is None or not len(uniform_rows(part, 1, rng))
+        if (row := _solved(part, rng)) is None:
+            return True
+        is_found = part.allows(part.repaired(part.space.snapped(row[None]), rng))[0]
+        return not is_found and not len(uniform_rows(part, 1, rng))
 
     if not region.constraints or not is_empty(region.constraints):
         return
@@ -96,22 +100,34 @@ def _mixed(region: Region, rows: Array, rng: np.random.Generator) -> Array:
     """Let rows on the region's surface walk, each along the difference of two others.
 
     Such a step keeps linear equalities, and suits a region of any size and shape (ter Braak 2006).
+    On a log scale it is a ratio, after which a sum has to be restored.
     """
     space, walkers = region.space, np.flatnonzero(region.allows(rows))
-    is_number = np.isin(np.arange(rows.shape[1]), space.numeric)
-    for _ in range(_SWEEPS if len(walkers) > 2 else 0):
-        ahead, behind = rows[rng.permutation(walkers)], rows[rng.permutation(walkers)]
-        lengths = rng.random((len(walkers), 1)) * (2 * len(space.numeric)) ** -rng.random()
-        tried = rows[walkers] + 2 * lengths * (ahead - behind) * is_number
+    is_number, logs = np.isin(np.arange(rows.shape[1]), space.numeric), space.is_log
+    sums = [c for c in region.constraints if c.relation == "==" and c.linear is not None]
+    has_logs = any(c.linear is not None and c.linear[:-1][logs].any() for c in sums)
+    sums_of_logs = Region(space, sums) if has_logs else None
+    for sweep in range(_SWEEPS if len(walkers) > 2 else 0):
+        here = rows[walkers]
+        here[:, logs] = np.log(here[:, logs])
+        lengths = rng.random((len(walkers), 1))
+        if sweep:
+            lengths *= 2 * (2 * len(space.numeric)) ** -rng.random()
+            steps = rng.permutation(here) - rng.permutation(here)
+        else:  # from an edge where many conditions meet, nearly every other way leads out
+            steps = (here.mean(axis=0) - here) / 2
+        tried = here + lengths * steps
+        with np.errstate(over="ignore"):
+            tried[:, logs] = np.exp(tried[:, logs])
+        tried = np.where(is_number, tried, rows[walkers])
         inside = np.flatnonzero(((tried >= space.low) & (tried <= space.high)).all(axis=1))
-        accepted = inside[region.allows(tried[inside])]
-        rows[walkers[accepted]] = tried[accepted]
+        tried = sums_of_logs.projected(tried[inside], is_number) if sums_of_logs else tried[inside]
+        is_allowed = region.allows(tried)
+        rows[walkers[inside[is_allowed]]] = tried[is_allowed]
     return rows
 
 
-def _solved(
-    region: Region, constraints: list[Constraint], rng: np.random.Generator
-) -> Array | None:
+def _solved(region: Region, rng: np.random.Generator) -> Array | None:
     """A row that meets the linear constraints, by an integer program; None if there is none."""
     space = region.space
     # Its unknowns: a continuous variable's share, a step's number, and a switch for each level.
@@ -119,6 +135,8 @@ def _solved(
     base, tops, is_whole, switches = space.low.copy(), [], [], []
     for column in space.numeric:
         grid, unit = space.grids.get(column), np.arange(len(base)) == column
+        if isinstance(grid, Steps) and grid.count > _MOST_STEPS:
+            grid = None
         if isinstance(grid, Listed):
             switches.append(range(len(columns), len(columns) + grid.count))
             sizes, top = list(grid.levels - base[column]), 1
@@ -128,7 +146,7 @@ def _solved(
         columns += [unit * size for size in sizes]
         tops += [top] * len(sizes)
         is_whole += [grid is not None] * len(sizes)
-    linear = [(c.linear, c.relation) for c in constraints if c.linear is not None]
+    linear = [(c.linear, c.relation) for c in region.constraints if c.linear is not None]
     if not linear or not columns:
         return base
     to_row = np.transpose(columns)

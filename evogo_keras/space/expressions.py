@@ -2,10 +2,11 @@
 
 import difflib
 import itertools
+import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -13,9 +14,13 @@ from evogo_keras.space.space import Array
 
 MAX_LENGTH, MAX_NESTING = 100_000, 40
 
-FUNCTIONS: dict[str, Any] = {
+FUNCTIONS: dict[str, np.ufunc] = {
     **{"abs": np.abs, "sqrt": np.sqrt, "exp": np.exp, "log": np.log, "log10": np.log10},
     **{"sin": np.sin, "cos": np.cos, "tan": np.tan, "min": np.minimum, "max": np.maximum},
+}
+_OPERATIONS: dict[str, np.ufunc] = {
+    **{"+": np.add, "-": np.negative, "*": np.multiply, "/": np.reciprocal, "**": np.power},
+    **FUNCTIONS,
 }
 _RELATIONS = ("<=", ">=", "==", "<", ">")
 _SPELLINGS = {"≤": "<=", "≥": ">=", "=": "==", "^": "**", "−": "-", "×": "*"}
@@ -27,17 +32,53 @@ _TOKEN = re.compile(
 
 @dataclass(frozen=True)
 class Expression:
-    """A function of a table's columns.
+    """A function of a table's columns, as a tree.
 
     Attributes:
-        compute: From rows of shape (n, columns) to n numbers, or to one if it is constant.
-        columns: Those that it reads.
-        linear: If it is linear, each column's factor, and the constant under the key -1.
+        operation: "number" or "column" in a leaf; or else an operator or a function. "-" and "/"
+            invert their one part. "+" and "*" have any number, so a long sum is no deep tree.
+        value: A leaf's number, or the index of its column.
     """
 
-    compute: Callable[[Array], Any]
-    columns: frozenset[int] = frozenset()
-    linear: Mapping[int, float] | None = None
+    operation: str
+    parts: tuple["Expression", ...] = ()
+    value: float = 0
+
+    def compute(self, rows: Array) -> Array:
+        """From rows of shape (n, columns) to n numbers."""
+        if self.operation == "number":
+            return np.full(len(rows), self.value)
+        if self.operation == "column":
+            return rows[:, int(self.value)]
+        function, values = _OPERATIONS[self.operation], [p.compute(rows) for p in self.parts]
+        return np.asarray(function(*values) if function.nin == 1 else reduce(function, values))
+
+    @cached_property
+    def columns(self) -> frozenset[int]:
+        """Those that it reads."""
+        own = [int(self.value)] if self.operation == "column" else []
+        return frozenset(own).union(*(part.columns for part in self.parts))
+
+    @cached_property
+    def linear(self) -> Mapping[int, float] | None:
+        """If it is linear, each column's factor, and the constant under the key -1."""
+        if not self.columns:
+            return {-1: float(self.compute(np.empty((1, 0)))[0])}
+        if self.operation == "column":
+            return {int(self.value): 1.0}
+        terms, scale = self.parts, -1.0 if self.operation == "-" else 1.0
+        if self.operation == "*":
+            terms = tuple(part for part in self.parts if part.columns)
+            scale = math.prod(p.linear[-1] for p in self.parts if not p.columns and p.linear)
+        if self.operation not in ("+", "-", "*") or (self.operation == "*" and len(terms) > 1):
+            return None
+        factors: dict[int, float] = {}
+        for term in terms:
+            if term.linear is None:
+                return None
+            for column, factor in term.linear.items():
+                factors[column] = factors.get(column, 0.0) + scale * factor
+        return factors
 
 
 @dataclass(frozen=True)
@@ -78,35 +119,35 @@ class _Parser:
             raise self.unexpected("an operator, or one of <=, >= and ==")
         comparisons = []
         for relation, (left, right) in zip(relations, itertools.pairwise(sides), strict=True):
-            sign = -1.0 if ">" in relation else 1.0
-            excess = _sum([(sign, left), (-sign, right)])
+            less, more = (right, left) if ">" in relation else (left, right)
+            excess = Expression("+", (less, Expression("-", (more,))))
             if not np.isfinite(list((excess.linear or {}).values())).all():
                 raise self.error("a number in it is not finite. Check for a division by zero")
             comparisons.append(Comparison(excess, relation.replace(">", "<")))
         return comparisons
 
     def sum(self) -> Expression:
-        terms = [(1.0, self.product())]
-        while sign := self.take("+", "-"):
-            terms.append((1.0 if sign == "+" else -1.0, self.product()))
-        return _sum(terms) if len(terms) > 1 else terms[0][1]
+        return self.chain(self.product, "+", "-")
 
     def product(self) -> Expression:
-        factors = [("*", self.signed())]
-        while operator := self.take("*", "/"):
-            factors.append((operator, self.signed()))
-        return _product(factors) if len(factors) > 1 else factors[0][1]
+        return self.chain(self.signed, "*", "/")
+
+    def chain(self, operand: Callable[[], Expression], operator: str, inverse: str) -> Expression:
+        parts = [operand()]
+        while sign := self.take(operator, inverse):
+            parts.append(operand() if sign == operator else Expression(inverse, (operand(),)))
+        return Expression(operator, tuple(parts)) if len(parts) > 1 else parts[0]
 
     def signed(self) -> Expression:
         self.depth += 1
         if self.depth > MAX_NESTING:
             raise self.error(f"it is nested more than {MAX_NESTING} deep. Simplify it")
         if sign := self.take("+", "-"):
-            value = _sum([(1.0 if sign == "+" else -1.0, self.signed())])
+            value = Expression(sign, (self.signed(),))
         else:
             value = self.atom()
             if self.take("**"):
-                value = _applied(np.power, value, self.signed())
+                value = Expression("**", (value, self.signed()))
         self.depth -= 1
         return value
 
@@ -118,7 +159,7 @@ class _Parser:
             raise self.unexpected("a number, a name or (")
         self.tokens.pop()
         if kind == "number":
-            return _constant(float(word))
+            return Expression("number", value=float(word))
         if not self.take("("):
             return self.column(word.strip("`"))
         if word not in FUNCTIONS:
@@ -128,11 +169,11 @@ class _Parser:
             if not self.take(","):
                 raise self.unexpected("a comma, and a second argument")
             arguments.append(self.sum())
-        return self.closed(_applied(FUNCTIONS[word], *arguments))
+        return self.closed(Expression(word, tuple(arguments)))
 
     def column(self, name: str) -> Expression:
         if name == "pi" and name not in self.columns:
-            return _constant(np.pi)
+            return Expression("number", value=np.pi)
         if name not in self.columns and not self.is_open:
             close = difflib.get_close_matches(name, self.columns, 1, 0.5)
             remedy = f"Did you mean `{close[0]}`? " if close else ""
@@ -140,8 +181,7 @@ class _Parser:
                 f"there is no variable {name!r}. {remedy}A name with spaces goes in backticks, "
                 "and a limit on a measured value in outcome_constraints"
             )
-        index = self.columns.setdefault(name, len(self.columns))
-        return Expression(lambda rows: rows[:, index], frozenset([index]), {index: 1.0})
+        return Expression("column", value=self.columns.setdefault(name, len(self.columns)))
 
     def closed(self, inner: Expression) -> Expression:
         if not self.take(")"):
@@ -158,45 +198,3 @@ class _Parser:
 
     def error(self, cause: str) -> ValueError:
         return ValueError(f"Cannot read the constraint {self.text[:200]!r}: {cause}.")
-
-
-def _constant(value: float) -> Expression:
-    return Expression(lambda rows: np.float64(value), linear={-1: value})
-
-
-def _combined(
-    compute: Callable[[Array], Any], parts: Sequence[Expression], linear: dict[int, float] | None
-) -> Expression:
-    columns = frozenset[int]().union(*(part.columns for part in parts))
-    return Expression(compute, columns, linear) if columns else _constant(compute(np.empty(0)))
-
-
-def _applied(function: Any, *arguments: Expression) -> Expression:
-    return _combined(lambda rows: function(*(a.compute(rows) for a in arguments)), arguments, None)
-
-
-def _sum(terms: Sequence[tuple[float, Expression]]) -> Expression:
-    """Flat, so that a sum of a thousand terms needs no deep recursion."""
-    linear: dict[int, float] = {}
-    for sign, term in terms:
-        for column, factor in (term.linear or {}).items():
-            linear[column] = linear.get(column, 0.0) + sign * factor
-    return _combined(
-        lambda rows: sum(sign * term.compute(rows) for sign, term in terms),
-        [term for _, term in terms],
-        linear if all(term.linear is not None for _, term in terms) else None,
-    )
-
-
-def _product(factors: Sequence[tuple[str, Expression]]) -> Expression:
-    def compute(rows: Array, factors: Sequence[tuple[str, Expression]] = factors) -> Any:
-        value = np.float64(1)
-        for operator, part in factors:
-            value = value * part.compute(rows) if operator == "*" else value / part.compute(rows)
-        return value
-
-    linear, varying = None, [(operator, part) for operator, part in factors if part.columns]
-    if len(varying) == 1 and varying[0][0] == "*" and varying[0][1].linear is not None:
-        scale = compute(np.empty(0), [factor for factor in factors if not factor[1].columns])
-        linear = {column: scale * factor for column, factor in varying[0][1].linear.items()}
-    return _combined(compute, [part for _, part in factors], linear)

@@ -1,46 +1,65 @@
 """The part of a space that the input constraints allow: testing rows, and moving rows into it."""
 
+import itertools
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from evogo_keras.space import constraints as reading
 from evogo_keras.space.constraints import Constraint
+from evogo_keras.space.digits import rounding_errors
 from evogo_keras.space.space import Array, Space
+from evogo_keras.space.variables import Real
 
-#: Binary rounding may break a constraint by this share of its terms: 0.1 + 0.2 == 0.3 holds.
+#: Binary rounding may change a number by this share of itself, so that 0.1 + 0.2 == 0.3 holds.
 _ROUNDING = 1e-12
-_NONLINEAR_EQUALITY = 1e-9  # of its range over the box; Newton's steps reach this
-_INSIDE = 1e-13  # in widths of the box, so that a continuous inequality holds without rounding
-_NEWTON_STEPS = 60  # most rows need under ten; a cusp needs many
-_LONGEST_STEP = 0.5  # in widths of the box, since a linearization is not trusted further
-_DIFFERENCE = 1e-7  # for derivatives, in widths of the box
+_NONLINEAR_EQUALITY = 1e-9  # the same share there; Newton's steps reach it
+_WHOLE_ROUNDING, _MOST_WHOLE_ROUNDING = 1e-15, 0.01  # a whole number is never taken for the next
+_NUDGE = 1e-3  # the share by which numbers are moved, to see what rounding does to a function
+_TINY = 1e-300
+
+# A unit is the width of a variable's range, on its own scale.
+_INSIDE = 1e-13  # in units, so that a continuous inequality holds without rounding
+_NEWTON_STEPS = 200  # most rows need under ten; a cusp needs many, and so does a power of ten
+_LONGEST_STEP = 0.5  # in units, since a linearization is not trusted further
+_DIFFERENCE = 1e-7  # for derivatives, in units
+_DIGITS = 10  # of a unit; repaired rows that agree in so many are one
 _GRID_MOVES = 30  # rounding leaves a sum at most a few steps off
-_PROBES = 32  # points on which a nonlinear constraint's range is measured
+_PROBES = 32  # points on which a constraint's usual size is measured
 
 
 class Region:
-    """A space with its input constraints, of which there may be none."""
+    """A space with its input constraints, of which there may be none.
+
+    A constraint has one condition, or several if it is a function that returns several numbers.
+    """
 
     def __init__(self, space: Space, constraints: Sequence[Constraint] = ()) -> None:
         self.space, self.constraints = space, list(constraints)
-        self.described: list[Any] = []
-        self.given: Any = None
+        self.described: list[object] = []
+        self.given: object = None
         self.lacks_functions = False  # as when it is read from a file
         self._widths = space.high - space.low
-        shares = np.random.default_rng(0).random((_PROBES, len(space.names)))
-        probes = space.low + shares * self._widths
-        tolerances, relations = [np.empty(0)], []
-        for constraint in self.constraints:
-            tolerances.append(self._tolerances(constraint, probes))
-            relations += [constraint.relation] * len(tolerances[-1])
-        self.tolerances = np.concatenate(tolerances)
-        self.is_equality = np.array(relations, str) == "=="
-        self._is_strict = np.array(relations, str) == "<"
+        self._is_number = np.isin(np.arange(len(space.names)), space.numeric)
+
+        linear = [c for c in constraints if c.linear is not None]
+        self._curved = [c for c in constraints if c.linear is None]
+        factors = np.reshape(np.array([c.linear for c in linear]), (-1, len(space.names) + 1))
+        self._factors, self._constants = sparse.csr_array(factors[:, :-1]), factors[:, -1]
+
+        rng = np.random.default_rng(0)
+        probes = space.from_quantiles(rng.random((_PROBES, len(space.free))))
+        #: Each condition's constraint.
+        self._owners = linear + [c for c in self._curved for _ in c.conditions(probes[:1]).T]
+        relations = np.array([c.relation for c in self._owners], str)
+        self.is_equality, self._is_strict = relations == "==", relations == "<"
+        self._nudges = rng.uniform(0.3, 1, len(space.names)) * self._is_number  # lest they cancel
+        sizes = np.median(np.abs(np.nan_to_num(self._judged(probes)[0], posinf=0, neginf=0)), 0)
+        self._sizes = np.where(sizes > _ROUNDING**2, sizes, 1.0)
 
     @classmethod
-    def of(cls, space: Space, given: Any) -> "Region":
+    def of(cls, space: Space, given: object) -> "Region":
         """Read the `constraints` argument."""
         constraints, described = reading.read(given, space)
         region = cls(space, constraints)
@@ -48,46 +67,31 @@ class Region:
         region.lacks_functions = isinstance(given, list) and reading.FUNCTION in given
         return region
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Region.of, (self.space, self.given)  # parsed constraints are closures
 
     @property
     def has_functions(self) -> bool:
         return reading.FUNCTION in self.described
 
-    def excess(self, rows: Array) -> Array:
-        """Shape (n, conditions): above 0 where an inequality is broken, NaN where undefined."""
-        with np.errstate(all="ignore"):
-            columns = [np.transpose(c.excess(rows)) for c in self.constraints]
-        found = np.vstack([np.empty((0, len(rows))), *columns]).T
-        return np.asarray(found + 2 * self.tolerances * self._is_strict)
-
     def allows(self, rows: Array) -> Array:
+        """Which rows may be asked for."""
         return np.asarray(~self._breaches(rows).any(axis=1))
 
     def accepts(self, rows: Array) -> Array:
-        """Which of these measured rows count as meeting the constraints."""
-        return self.allows(rows)
+        """Which measured rows meet the constraints, as far as their digits can tell."""
+        return np.asarray(~self._measured_breaches(rows).any(axis=1))
 
     def broken_by(self, rows: Array) -> dict[str, int]:
         """For each constraint that any of these measured rows breaks, its label and how many do."""
-        counts = {}
-        for label in dict.fromkeys(constraint.label for constraint in self.constraints):
-            part = Region(self.space, [c for c in self.constraints if c.label == label])
-            counts[label] = int((~part.accepts(rows)).sum())
-        return {label: count for label, count in counts.items() if count}
+        is_broken = self._measured_breaches(rows)
+        labels = np.array([constraint.label for constraint in self._owners], object)
+        counts = {c.label: is_broken[:, labels == c.label].any(1).sum() for c in self.constraints}
+        return {label: int(count) for label, count in counts.items() if count}
 
     def linearized(self, rows: Array) -> tuple[Array, Array]:
         """The excess, and its slopes by each variable's share of its range: (n, conditions, d)."""
-        excess, slopes = self.excess(rows), []
-        for constraint in self.constraints:
-            if constraint.linear is not None:
-                slope = constraint.linear[:-1] * self._widths
-                slopes.append(np.broadcast_to(slope, (len(rows), 1, len(slope))))
-            else:
-                slopes.append(self._differences(constraint, rows))
-        none = np.empty((len(rows), 0, len(self._widths)))
-        return excess, np.nan_to_num(np.concatenate([none, *slopes], axis=1), posinf=0, neginf=0)
+        return self._judged(rows)[0], self._slopes(rows) * self._widths
 
     def repaired(self, rows: Array, rng: np.random.Generator) -> Array:
         """Allowed rows near the given ones. Check them with `allows`: some may have failed."""
@@ -95,55 +99,151 @@ class Region:
             return rows
         rows, is_continuous = rows.copy(), self.space.gaps == 0
         broken = np.flatnonzero(~self._is_clear(rows))
-        moved = self.space.snapped(self.relaxed(rows[broken]))
+        moved = self.space.snapped(self.relaxed(rows[broken], rng))
         if not is_continuous.all():
-            moved = self._walked(self._projected(moved, is_continuous), rng)
-            moved = self._projected(moved, is_continuous)
-        rows[broken] = moved
+            moved = self._walked(self.projected(moved, is_continuous), rng)
+            moved = self.projected(moved, is_continuous)
+        # Rows that came to one corner by different ways differ in their last bits.
+        moved = np.where(is_continuous & (moved != rows[broken]), self._rounded(moved), moved)
+        rows[broken] = self.projected(moved, is_continuous)
         return rows
 
-    def relaxed(self, rows: Array) -> Array:
+    def relaxed(self, rows: Array, rng: np.random.Generator) -> Array:
         """Nearby rows that meet the constraints, with discrete numbers taken as continuous."""
-        return self._projected(rows, np.isin(np.arange(len(self._widths)), self.space.numeric))
+        rows = self.projected(rows, self._is_number)
+        return self.projected(self._jumped(rows, rng), self._is_number) if self._curved else rows
 
-    def _is_clear(self, rows: Array) -> Array:
-        """Allowed, and with no inequality that holds only by the allowance for rounding."""
-        return np.asarray(self.allows(rows) & (self.excess(rows)[:, ~self.is_equality] <= 0).all(1))
-
-    def _breaches(self, rows: Array) -> Array:
-        """By how much each condition is broken, in tolerances."""
-        excess = self.excess(rows)
-        excess = np.where(self.is_equality, np.abs(excess), excess)
-        with np.errstate(over="ignore"):
-            beyond = np.nan_to_num(excess / self.tolerances, nan=np.inf, posinf=np.inf)
-        return np.where(beyond > 1, beyond, 0.0)
-
-    def _projected(self, rows: Array, movable: Array) -> Array:
+    def projected(self, rows: Array, movable: Array) -> Array:
         """Newton's shortest steps onto the broken constraints, within the box."""
         space, rows, todo = self.space, rows.copy(), np.arange(len(rows))
-        was_broken = np.zeros((len(rows), len(self.tolerances)), bool)
+        pressures = np.zeros((len(rows), len(self._owners)))
         for _ in range(_NEWTON_STEPS if movable.any() else 0):
             todo = todo[~self._is_clear(rows[todo])]
             if not len(todo):
                 break
-            part = rows[todo]
-            excess, slopes = self.linearized(part)
-            excess, slopes = np.nan_to_num(excess, posinf=0, neginf=0), slopes * movable
-            lengths = np.maximum(np.linalg.norm(slopes, axis=2), 1e-300)
+            part, units = rows[todo], self._units(rows[todo])
+            excess = np.nan_to_num(self._judged(part)[0], posinf=0, neginf=0)
+            normals = self._slopes(part)
+            normals *= (units * movable)[:, None]
+            lengths = np.maximum(np.sqrt(np.einsum("ncd,ncd->nc", normals, normals)), _TINY)
             with np.errstate(over="ignore"):
                 distances = np.clip(excess / lengths, -1e6, 1e6) + _INSIDE * ~self.is_equality
-            # One that the last step mended is held, or the steps would zigzag in a narrow wedge.
-            is_broken = self.is_equality | (distances > 0)
-            is_held = is_broken | was_broken[todo]
-            was_broken[todo] = is_broken
-            normals = slopes / lengths[..., None] * is_held[..., None]
-            wanted = distances * is_broken
-            step = _shortest_step(normals, wanted)
-            is_stuck = np.where(step < 0, part <= space.low, part >= space.high)
-            step = _shortest_step(normals * ~is_stuck[:, None], wanted)
+            # One that was mended is held while it presses, or the steps would zigzag in a wedge.
+            is_held = self.is_equality | (distances > 0) | (pressures[todo] > 0)
+            normals *= (is_held / lengths)[..., None]
+            step, forces = _shortest_step(normals, wanted := distances * is_held)
+            is_stuck = ((step < 0) & (part <= space.low)) | ((step > 0) & (part >= space.high))
+            again = np.flatnonzero(is_stuck.any(axis=1))
+            normals = normals[again] * ~is_stuck[again, None]
+            step[again], forces[again] = _shortest_step(normals, wanted[again])
+            pressures[todo] = forces
             longest = np.abs(step).max(axis=1, keepdims=True)
-            step *= _LONGEST_STEP / np.maximum(longest, _LONGEST_STEP)
-            rows[todo] = np.clip(part + step * self._widths, space.low, space.high)
+            step *= units * _LONGEST_STEP / np.maximum(longest, _LONGEST_STEP)
+            falls = space.is_log & (step < 0)  # by a ratio, which never reaches 0
+            step[falls] = part[falls] * np.expm1(step[falls] / part[falls])
+            rows[todo] = np.clip(part + step, space.low, space.high)
+            todo = todo[(rows[todo] != part).any(axis=1)]
+        return rows
+
+    def _judged(self, rows: Array) -> tuple[Array, Array]:
+        """Each condition's excess, NaN where undefined, and how much of it rounding may cause."""
+        space = self.space
+        excess = [(self._factors @ rows.T).T + self._constants]
+        tolerances = [(abs(self._factors) @ self._play(rows, _ROUNDING).T).T]
+        for constraint in self._curved:
+            share = _NONLINEAR_EQUALITY if constraint.relation == "==" else _ROUNDING
+            nudges = self._play(rows, share) * (_NUDGE / share) * self._nudges * self._inward(rows)
+            excess.append(constraint.conditions(rows))
+            nudged = constraint.conditions(np.clip(rows + nudges, space.low, space.high))
+            tolerances.append(np.abs(_change(excess[-1], nudged)) * (share / _NUDGE))
+        tolerance = np.hstack(tolerances) + _TINY
+        return np.hstack(excess) + 2 * tolerance * self._is_strict, tolerance
+
+    def _play(self, rows: Array, share: float) -> Array:
+        """How far binary rounding may have moved each number."""
+        play = share * np.abs(rows)
+        whole = rows[:, self.space.is_whole]
+        exact = np.minimum(_WHOLE_ROUNDING * np.abs(whole), _MOST_WHOLE_ROUNDING)
+        play[:, self.space.is_whole] = np.where(whole % 1, share * np.abs(whole), exact)
+        return play
+
+    def _is_clear(self, rows: Array) -> Array:
+        """Allowed, and with no inequality that holds only by the allowance for rounding."""
+        excess, tolerance = self._judged(rows)
+        return np.where(self.is_equality, np.abs(excess) <= tolerance, excess <= 0).all(axis=1)
+
+    def _breaches(self, rows: Array) -> Array:
+        """By how much each condition is broken; 0 where it holds."""
+        excess, tolerance = self._judged(rows)
+        excess = np.where(self.is_equality, np.abs(excess), excess)
+        return np.where(excess <= tolerance, 0.0, np.where(np.isnan(excess), np.inf, excess))
+
+    def _total_breach(self, rows: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return np.asarray((self._breaches(rows) / self._sizes).sum(axis=1))
+
+    def _measured_breaches(self, rows: Array) -> Array:
+        """Which conditions are broken by more than the rounding of the written numbers explains."""
+        breaches, space = self._breaches(rows), self.space
+        is_broken = breaches > 0
+        doubted = np.flatnonzero((is_broken & ~self._is_strict).any(axis=1))
+        is_real = np.array([isinstance(variable, Real) for variable in space.variables.values()])
+        for part in np.array_split(doubted, 1 + len(doubted) // 100):  # slopes take much memory
+            is_step = (space.gaps > 0) & (space.snapped(rows[part]) == rows[part])
+            slopes = np.abs(self._slopes(rows[part]))
+            for index in np.flatnonzero(is_broken[part].any(axis=0) & ~self._is_strict):
+                # A weighing can stay within an inequality, but it cannot hit a total.
+                is_total = self.is_equality[index]
+                errors = rounding_errors(rows[part] * (slopes[:, index] > 0), not is_total)
+                errors[is_step & ~(is_real & is_total)] = 0
+                explained = (slopes[:, index] * errors).sum(axis=1) * (1 - 1e-6)  # a tie is not
+                is_broken[part, index] = breaches[part, index] > explained
+        return np.asarray(is_broken)
+
+    def _slopes(self, rows: Array) -> Array:
+        """Of each condition by each variable that is a free number: (n, conditions, d)."""
+        factors = self._factors.toarray() * self._is_number
+        slopes = [np.tile(factors, (len(rows), 1, 1))]
+        for constraint in self._curved:
+            base = constraint.conditions(rows)
+            steps = _DIFFERENCE * self._units(rows) * self._inward(rows)
+            slopes.append(np.zeros((*base.shape, rows.shape[1])))
+            for column in self.space.numeric:
+                moved = rows.copy()
+                moved[:, column] += steps[:, column]
+                change = _change(base, constraint.conditions(moved))
+                slopes[-1][..., column] = change / steps[:, column, None]
+        return np.concatenate(slopes, axis=1) if self._curved else slopes[0]
+
+    def _units(self, rows: Array) -> Array:
+        """The width of each range, which on a log scale grows with the value."""
+        units, is_log = np.tile(self._widths, (len(rows), 1)), self.space.is_log
+        spans = np.log(self.space.high[is_log]) - np.log(self.space.low[is_log])
+        units[:, is_log] = rows[:, is_log] * spans
+        return units
+
+    def _inward(self, rows: Array) -> Array:
+        return np.where(rows < self.space.low + self._widths / 2, 1.0, -1.0)
+
+    def _rounded(self, rows: Array) -> Array:
+        low, high = self.space.low, self.space.high
+        places = np.floor(np.log10(np.maximum(self._units(rows), 1e-290))) - _DIGITS
+        rounded = np.rint(rows * 10**-places) / 10**-places
+        rounded = np.where(rows - low < 10**places, low, rounded)
+        return np.where(high - rows < 10**places, high, rounded)
+
+    def _jumped(self, rows: Array, rng: np.random.Generator) -> Array:
+        """Where a constraint is flat, as min(a, 1) is, the ends of the ranges may show the way."""
+        least = self._total_breach(rows)
+        order = rng.permuted(np.tile(self.space.numeric, (len(rows), 1)), axis=1)
+        for columns, ends in itertools.product(order.T, (self.space.low, self.space.high)):
+            if not len(todo := np.flatnonzero(least)):
+                break
+            tried = rows[todo]
+            tried[np.arange(len(todo)), columns[todo]] = ends[columns[todo]]
+            breach = self._total_breach(tried)
+            is_better = breach < least[todo]
+            rows[todo[is_better]], least[todo[is_better]] = tried[is_better], breach[is_better]
         return rows
 
     def _walked(self, rows: Array, rng: np.random.Generator) -> Array:
@@ -155,43 +255,29 @@ class Region:
             if not len(todo):
                 break
             start = rows[todo]
-            least = self._breaches(start).sum(axis=1) * (1 - 1e-9)
+            least = self._total_breach(start) * (1 - 1e-9)
             for column in rng.permutation(list(grids)):
                 for direction in (-1, 1):
                     tried, grid = start.copy(), grids[column]
                     tried[:, column] = grid.values(grid.positions(start[:, column]) + direction)
-                    breach = self._breaches(tried).sum(axis=1)
+                    breach = self._total_breach(tried)
                     rows[todo[breach < least]] = tried[breach < least]
                     least = np.minimum(least, breach)
             todo = todo[(rows[todo] != start).any(axis=1)]
         return rows
 
-    def _differences(self, constraint: Constraint, rows: Array) -> Array:
-        with np.errstate(all="ignore"):
-            base = np.reshape(constraint.excess(rows), (len(rows), -1))
-            slopes = np.zeros((*base.shape, len(self._widths)))
-            for column in self.space.numeric:
-                low, width = self.space.low[column], self._widths[column]
-                inward = np.where(rows[:, column] < low + width / 2, _DIFFERENCE, -_DIFFERENCE)
-                moved = rows.copy()
-                moved[:, column] += inward * width
-                change = np.reshape(constraint.excess(moved), base.shape) - base
-                slopes[..., column] = change / inward[:, None]
-        return slopes
 
-    def _tolerances(self, constraint: Constraint, probes: Array) -> Array:
-        if constraint.linear is not None:
-            largest = np.append(np.maximum(np.abs(self.space.low), np.abs(self.space.high)), 1)
-            return np.array([_ROUNDING * (np.abs(constraint.linear) @ largest or 1.0)])
-        with np.errstate(all="ignore"):
-            sizes = np.abs(np.reshape(constraint.excess(probes), (len(probes), -1)))
-        # The smallest: a product may span many orders of magnitude over the box.
-        size = np.where(sizes > 0, sizes, np.inf).min(axis=0)
-        share = _NONLINEAR_EQUALITY if constraint.relation == "==" else _ROUNDING
-        return np.asarray(share * np.where(np.isfinite(size), size, 1.0))
+def _change(before: Array, after: Array) -> Array:
+    """0 where either is undefined."""
+    with np.errstate(all="ignore"):
+        return np.asarray(np.nan_to_num(after - before, posinf=0, neginf=0))
 
 
-def _shortest_step(normals: Array, distances: Array) -> Array:
-    """For each row, the shortest step that goes each distance against each unit normal."""
+def _shortest_step(normals: Array, distances: Array) -> tuple[Array, Array]:
+    """For each row, the shortest step that goes each distance against each unit normal.
+
+    Its multipliers come with it: one is positive where that normal pushes the step.
+    """
     products = normals @ normals.transpose(0, 2, 1) + 1e-12 * np.eye(normals.shape[1])
-    return np.asarray(-(np.linalg.solve(products, distances[..., None]) * normals).sum(axis=1))
+    forces = np.linalg.solve(products, distances[..., None])
+    return -(forces.transpose(0, 2, 1) @ normals)[:, 0], forces[..., 0]

@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import evogo_keras as eg
-from evogo_keras.space import expressions
+from evogo_keras.space import Space, expressions
+from evogo_keras.space.region import Region
 
 
 def first_batch(space, count, *constraints):
@@ -127,3 +128,103 @@ def test_told_rows_are_counted_by_the_constraint_that_they_break():
     rows = np.array([[0.1, 0.1], [0.9, 0.9], [0.5, 0.5]])
     assert region.broken_by(rows) == {"'0.2 <= x0 <= 0.8'": 2, "'x0 + x1 <= 1'": 1}
     assert region.broken_by(rows[:0]) == {}
+
+
+def region_of(space, *constraints):
+    return Region.of(Space.of(space), list(constraints))
+
+
+DECADES = [eg.Real(1e-6, 1e6, log=True)] * 3
+HUGE = eg.Integer(0, 2**52)
+
+
+@pytest.mark.parametrize(
+    ("space", "rule", "holds"),
+    [
+        (DECADES, "x0 * x1 * x2 <= 1", lambda a, b, c: a * b * c <= 1),
+        (DECADES, "x0 * x1 * x2 <= 1e-14", lambda a, b, c: a * b * c <= 1e-14),
+        (DECADES, "x0 * x1 * x2 == 1", lambda a, b, c: abs(a * b * c - 1) < 1e-8),
+        (DECADES, "x0 + x1 + x2 <= 1e-5", lambda a, b, c: a + b + c <= 1e-5),
+        ([(0, 1e6)] * 2, "x0 * x1 == 1", lambda a, b: abs(a * b - 1) < 1e-8),
+        ([(-1, 2)] * 2, "x0 * x1 == 0", lambda a, b: abs(a * b) < 1e-12),
+        ([(1e9, 1e10), eg.Integer(0, 2**36)], "x0 <= x1", lambda x, n: x <= n),
+        ([HUGE] * 2, f"x0 + x1 == {2**52}", lambda a, b: a + b == 2**52),
+        ([(-1, 2)], {"type": "EQ", "fun": lambda x: x[0] - 1}, lambda a: abs(a - 1) < 1e-8),
+    ],
+)
+def test_a_constraint_holds_at_any_magnitude(space, rule, holds):
+    x = first_batch([*space, (0, 1)], 60, rule)
+    assert (len(x), holds(*x.T[:-1]).all()) == (60, True)
+
+
+@pytest.mark.parametrize("kind", [{"type": "equal"}, {"type": None}, {}])
+def test_an_unknown_type_of_scipys_is_refused(kind):
+    with pytest.raises(ValueError, match='Give "eq" if'):
+        first_batch([(0, 1)], 1, {"fun": sum, **kind})
+
+
+@pytest.mark.parametrize("rule", ["x0 + x1 + x2 <= 0.2", "x0 + x1 + x2 == 1", "x1 + x2 <= 0.1"])
+def test_each_decade_of_a_log_scale_is_sampled_under_a_tight_constraint(rule):
+    x = first_batch([eg.Real(1e-6, 0.1, log=True), (0, 1), (0, 1)], 100, rule)
+    assert np.histogram(np.log10(x[:, 0]), range(-6, 0))[0].min() >= 8
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        " + ".join(f"min(x{i}, 1)" for i in range(4)) + " <= 2",
+        {"type": "ineq", "fun": lambda x: 2 - np.count_nonzero(x)},
+    ],
+)
+def test_a_flat_constraint_fills_a_batch_with_every_pair_of_ingredients(rule):
+    is_used = first_batch([eg.Integer(0, 1000)] * 4, 40, rule) > 0
+    assert (len(is_used), is_used.sum(axis=1).max()) == (40, 2)
+    assert len(np.unique(is_used[is_used.sum(axis=1) == 2], axis=0)) == 6
+
+
+def test_a_long_chain_of_ordered_variables_is_filled_without_ties():
+    x = first_batch([(0, 1)] * 50, 20, " <= ".join(f"x{i}" for i in range(50)))
+    assert (len(x), np.diff(x).min() > 1e-12) == (20, True)
+
+
+@pytest.mark.parametrize(
+    ("limits", "beyond"), [([], [3, -2, -2]), (["3 * x0 <= 1", "7 * x1 <= 1"], [2, 2, 0])]
+)
+def test_rows_that_are_repaired_into_a_corner_are_one_row(limits, beyond, rng):
+    region = region_of([(0, 1)] * 3, "x0 + x1 + x2 == 1", *limits)
+    rows = region.repaired(np.clip(rng.normal(beyond, 1, (500, 3)), 0, 1), rng)
+    assert region.allows(rows).all()
+    assert len(np.unique(rows, axis=0)) == len(np.unique(rows.round(8), axis=0)) < 200
+
+
+@pytest.mark.parametrize(
+    ("rule", "row", "is_accepted"),
+    [
+        ("x0 + x1 + x2 == 100", [33.3, 33.3, 33.3], True),
+        ("x0 + x1 + x2 == 100", [33, 33, 33], True),
+        ("x0 + x1 + x2 == 100", [42.33, 51.83, 5.94], True),
+        ("x0 + x1 + x2 == 100", [42.33, 51.83, 6.24], False),
+        ("x0 + x1 + x2 == 100", [42.3312, 51.8312, 5.9376], False),
+        ("x0 + x1 + x2 == 100", [50, 30, 20.5], False),
+        ("x0 + x1 + x2 == 100", [50, 30, 22], False),
+        ("x0 + x1 + x2 == 1", [0.3, 0.3, 0.3], False),
+        ("x0 + x1 == 100", [33.3, 66.74, 1.23456789], True),
+        ("x0 + x1 + x2 <= 100", [16.7, 16.7, 66.7], True),
+        ("x0 + x1 + x2 <= 100", [42.33, 51.83, 5.94], False),
+        ("x0 + x1 <= 1", [1, 1, 0], False),
+        ("x0 * x1 <= 10", [3.16, 3.17, 0], True),
+        ("x0 * x1 <= 10", [3.17, 3.17, 0], False),
+        ("x0 < x1", [5.5, 5.5, 0], False),
+    ],
+)
+def test_a_told_row_is_judged_by_its_digits(rule, row, is_accepted):
+    optimizer = eg.EvoGO([(0, 100)] * 3, constraints=rule)
+    optimizer.tell([row], [1])
+    assert optimizer.result().success == is_accepted
+    assert not optimizer.run.region.allows(np.array([row], float))[0]
+
+
+@pytest.mark.parametrize("kind", [eg.Integer(0, 100), eg.Real(0, 100, step=1), eg.Levels([33, 34])])
+def test_a_told_step_is_exact(kind):
+    region = region_of([kind] * 3, "x0 + x1 + x2 <= 100")
+    assert region.accepts(np.array([[34.0, 34, 33], [34, 33, 33]])).tolist() == [False, True]
