@@ -5,20 +5,23 @@ import secrets
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from evogo_keras.config import CUSTOM, Config, configure
 from evogo_keras.errors import CheckpointError, SpaceExhausted
 from evogo_keras.run import Run, amendments, export, redefinition
 from evogo_keras.run import checkpoint as saved
+from evogo_keras.run.archive import Aside
 from evogo_keras.run.checkpoint import PathLike
 from evogo_keras.run.checks import check_region_is_whole, check_run, same_region
+from evogo_keras.run.settings import all_choices
 from evogo_keras.runtime import backend
 from evogo_keras.space import Array, Points, Space, limits
 from evogo_keras.space.goals import Goals
-from evogo_keras.space.measurements import Measurement, measurements
+from evogo_keras.space.measurements import Measurement, in_order_of, measurements
 from evogo_keras.space.missing import as_floats
 from evogo_keras.space.points import check_inside, read_rows
 from evogo_keras.space.region import Region
@@ -54,15 +57,15 @@ class EvoGO:
 
     def __init__(
         self,
-        bounds: Any,
+        bounds: object,
         population_size: int | None = None,
         seed: int | None = 0,
         preset: str | Config = "adaptive",
         *,
         maximize: bool = False,
-        x0: Any = None,
+        x0: object = None,
         checkpoint: PathLike | None = None,
-        constraints: Any = None,
+        constraints: object = None,
         objectives: Mapping[str, str] | None = None,
         outcome_constraints: str | Sequence[str] | None = None,
         reference: Mapping[str, float] | None = None,
@@ -109,35 +112,48 @@ class EvoGO:
             )
         return self.run.space.to_points(self.run.archive.rows[ids])
 
-    def tell(self, x: Any, y: Any) -> None:
+    def tell(self, x: object, y: object) -> None:
         """Record the values `y` of any points `x`, asked for or not. NaN or None is a failure.
 
         With `objectives`, `y` has a dict of outcomes for each point, or is a DataFrame. A pending
-        point may come back rounded, and is then stored as it was told.
+        point may come back rounded, and is then stored as it was told. If both have a pandas index,
+        it says which value is whose.
         """
-        run, rows = self.run, read_rows(self.run.space, x)
+        run, y = self.run, in_order_of(getattr(x, "index", None), y)
+        rows = read_rows(run.space, x, all_choices(run))
+        values, measured = self._outcomes(y, len(rows))
+        measured = redefinition.with_removed(run, x, measured)
+        if export.STATUS in getattr(x, "columns", ()):
+            kept = export.untold_rows(run, cast("pd.DataFrame", x), rows, values)
+            rows, values = rows[kept], values[kept]
+            measured = measured and [measured[row] for row in kept]
         ids = run.pending_ids_of(rows)
         check_inside(run.space, rows, ~np.isin(ids, np.flatnonzero(run.archive.entries["aside"])))
         with self._amending():
-            amendments.tell(run, ids, rows, *self._outcomes(y, len(rows)))
+            amendments.tell(run, ids, rows, values, measured)
 
-    def correct(self, x: Any = None, y: Any = None, *, ids: Any = None) -> None:
+    def correct(self, x: object = None, y: object = None, *, ids: ArrayLike | None = None) -> None:
         """Replace the values of told points by `y`. The run keeps the old ones, unused.
 
         In place of the points, give their `ids`, as `export` and `history.ids` show them. With
         `objectives`, an outcome that `y` leaves out stays as it is.
         """
         run, entries = self.run, self.run.archive.entries
+        y = in_order_of(getattr(x if ids is None else ids, "index", None), y)
         ids = self._ids(x, ids, np.flatnonzero(~entries["pending"]), "told")
         if y is None:
             raise ValueError("Give the right values as y, with NaN for a failure.")
         if waiting := ids[entries["pending"][ids]].tolist():
             raise ValueError(f"Id {waiting[0]} has no value yet. Use tell.")
+        if withdrawn := ids[entries["aside"][ids] == Aside.WITHDRAWN].tolist():
+            raise ValueError(
+                f"Id {withdrawn[0]} is withdrawn, and would not count. Restore it first."
+            )
         stored = [run.archive.measured.get(point_id, {}) for point_id in ids]
         with self._amending():
             amendments.correct(run, ids, *self._outcomes(y, len(ids), stored))
 
-    def withdraw(self, x: Any = None, *, ids: Any = None) -> None:
+    def withdraw(self, x: object = None, *, ids: ArrayLike | None = None) -> None:
         """Take pending or told points out of the search. The run keeps them, unused.
 
         They may be asked for again. To keep the search away from a point, tell it as failed.
@@ -146,18 +162,18 @@ class EvoGO:
         with self._amending():
             amendments.withdraw(self.run, ids)
 
-    def restore(self, ids: Any) -> None:
+    def restore(self, ids: ArrayLike) -> None:
         """Put withdrawn points back."""
         with self._amending():
             amendments.restore(self.run, amendments.checked_ids(self.run, ids))
 
-    def retry(self, ids: Any) -> None:
+    def retry(self, ids: ArrayLike) -> None:
         """Make failed points pending again, when the cause lay elsewhere."""
         with self._amending():
             amendments.retry(self.run, amendments.checked_ids(self.run, ids))
 
     def change(
-        self, space: Any = None, *, fill: Mapping[str, Any] | None = None, **goals: Any
+        self, space: object = None, *, fill: Mapping[str, object] | None = None, **goals: object
     ) -> None:
         """Go on in another space, or for other goals. What is not given stays.
 
@@ -168,11 +184,14 @@ class EvoGO:
             fill: For each new variable, the value that it had in the points so far.
             **goals: `constraints`, `objectives`, `outcome_constraints`, `reference` or `maximize`.
         """
+        from evogo_keras.tables.notes import read_for
+
         run = self.run
         space = run.space if space is None else Space.of(space)
         region = Region.of(space, goals.pop("constraints", run.region.given))
+        wanted = run.goals.changed(**goals)
         with self._amending():
-            redefinition.change(run, region, run.goals.changed(**goals), fill or {})
+            redefinition.change(run, region, wanted, fill or {}, read_for(run, space, wanted))
 
     def export(self, path: PathLike | None = None) -> "pd.DataFrame":
         """Every point with its id, also pending and withdrawn ones. `path` is CSV, TSV or xlsx."""
@@ -184,7 +203,7 @@ class EvoGO:
             write_export(Path(path), self.run)
         return pd.DataFrame(export.columns_of(self.run, np.arange(len(self.run.archive))))
 
-    def predict(self, x: Any) -> "Prediction":
+    def predict(self, x: object) -> "Prediction":
         """The mean and the standard deviation of a measurement at each of the points `x`.
 
         Both are arrays, or with `objectives`, dicts with an array for each outcome.
@@ -265,12 +284,12 @@ class EvoGO:
     def __exit__(self, *error: object) -> None:
         self.close()
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """A copy has the run, and no checkpoint: a file has one writer."""
         return {"run": self.run, "_checkpoint": None}
 
     def _outcomes(
-        self, y: Any, count: int, stored: Sequence[Measurement] = ()
+        self, y: object, count: int, stored: Sequence[Measurement] = ()
     ) -> tuple[Array, Sequence[Measurement]]:
         goals = self.run.goals
         if not goals.named:
@@ -282,7 +301,7 @@ class EvoGO:
             ]
         return np.array([m[goals.names[0]] for m in measured]), measured
 
-    def _ids(self, x: Any, ids: Any, candidates: Array, wanted: str) -> Array:
+    def _ids(self, x: object, ids: ArrayLike | None, candidates: Array, wanted: str) -> Array:
         if (x is None) == (ids is None):
             raise ValueError("Give either the points, or their ids as ids=.")
         if ids is None:
@@ -322,7 +341,7 @@ class EvoGO:
         return proposer_of(self.run)
 
 
-def _values(y: Any, count: int) -> Array:
+def _values(y: object, count: int) -> Array:
     try:
         values = as_floats(y)
     except (TypeError, ValueError) as error:

@@ -17,10 +17,11 @@ from evogo_keras.run.result import result_of
 from evogo_keras.space.goals import VALUE
 from evogo_keras.space.region import Region
 from evogo_keras.tables import targets, writing
+from evogo_keras.tables.notes import read_for
 from evogo_keras.tables.text import listed
 
 
-def add_commands(commands: Any) -> None:
+def add_commands(commands: options.Commands) -> None:
     exporting = options.add_run_command(commands, export, "write every point, with its id")
     options.add_output(exporting, "CSV, TSV or xlsx; default: print CSV")
 
@@ -90,13 +91,20 @@ def change(arguments: argparse.Namespace) -> int:
             raise ValueError("The run has a constraint that is a function. Change it from Python.")
         goals, before = run.goals.changed(**given), run.describe()
         writing.check_names(region.space, goals.names)
-        had_no_name = VALUE in run.goals.names and VALUE not in goals.names
-        redefinition.change(run, region, goals, _typed(fill, region))
+        measured = run.goals.names
+        notes = read_for(run, region.space, goals)
+        redefinition.change(run, region, goals, _typed(fill, region), notes)
     print(*_differences(before, run.describe()) or ["Nothing differs."], sep="\n")
-    if had_no_name:
+    if VALUE in measured and VALUE not in goals.names:
         print("The values so far now go by the name of the first outcome that had no data.")
+    told = run.archive.finished_ids()
+    for name, column in zip(goals.names, run.outcomes(told).T, strict=True):
+        if name not in measured and len(lacking := told[np.isnan(column)]):
+            print(f"Without a number for {name!r}, until you tell one: {listed(lacking.tolist())}.")
     if len(outside := np.flatnonzero(run.archive.entries["aside"] == Aside.OUTSIDE)):
-        print(f"Outside the space, and kept for when it includes them: {listed(outside.tolist())}.")
+        print(
+            f"Outside the space or its constraints, and kept for later: {listed(outside.tolist())}."
+        )
     return _show_best(run)
 
 
@@ -107,9 +115,9 @@ def _amending(path: Path) -> Iterator[Run]:
         saved.sync()
 
 
-def _typed(fill: dict[str, str], region: Region) -> dict[str, Any]:
+def _typed(fill: dict[str, str], region: Region) -> dict[str, object]:
     """A choice finds its option by its text. Any other variable needs a number."""
-    typed: dict[str, Any] = dict(fill)
+    typed: dict[str, object] = dict(fill)
     for name, text in fill.items():
         if not hasattr(region.space.variables.get(name), "choices"):
             with contextlib.suppress(ValueError):

@@ -1,6 +1,7 @@
 """`evogo draft`, `tell`, `ask` and `report`: a run that is driven through spreadsheets."""
 
 import argparse
+import functools
 import sys
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from evogo_keras.tables.results import tell_table
 from evogo_keras.tables.rounding import round_pending
 
 
-def add_commands(commands: Any) -> None:
+def add_commands(commands: options.Commands) -> None:
     drafting = commands.add_parser("draft", help="write a space file from earlier experiments")
     drafting.set_defaults(handle=draft)
     options.add_table(drafting)
@@ -28,7 +29,7 @@ def add_commands(commands: Any) -> None:
             f"--{goal}",
             dest="goals",
             action="append",
-            type=lambda column, goal=goal: (column, goal[:3]),
+            type=functools.partial(lambda goal, column: (column, goal), goal[:3]),
             metavar="COLUMN",
             help="a column of results; repeat it for several",
         )

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from evogo_keras.run.archive import Aside
+from evogo_keras.run import settings
+from evogo_keras.run.archive import Aside, Origin
 from evogo_keras.run.matching import matched
 from evogo_keras.run.run import Run
 from evogo_keras.space import Array
@@ -14,9 +16,20 @@ from evogo_keras.space.measurements import Measurement
 from evogo_keras.space.points import is_outside, read_rows
 
 
-def ids_of(run: Run, given: Any, candidates: Array, wanted: str) -> Array:
+class Version(NamedTuple):
+    """What an amendment has replaced."""
+
+    id: int
+    settings: dict[str, object]
+    outcomes: Measurement
+    reason: str
+    kind: str  # "corrected", "retried", or "pending" if it had no value yet
+
+
+def ids_of(run: Run, given: object, candidates: Array, wanted: str) -> Array:
     """The ids of the given points among the `candidates`, of which each has to be one."""
-    rows, stored = read_rows(run.space, given), run.archive.rows
+    rows = read_rows(run.space, given, settings.all_choices(run))
+    stored = settings.rows_of(run, np.arange(len(run.archive)))
     found = matched(run.space, stored[candidates], rows)
     for row in np.flatnonzero(found < 0)[:1]:
         raise ValueError(
@@ -34,7 +47,7 @@ def ids_of(run: Run, given: Any, candidates: Array, wanted: str) -> Array:
     return np.asarray(candidates[found])
 
 
-def checked_ids(run: Run, given: Any) -> Array:
+def checked_ids(run: Run, given: ArrayLike) -> Array:
     ids = np.ravel(given)
     if len(ids) and ids.dtype.kind not in "iu":
         raise ValueError(f"ids must be whole numbers, not {given!r}.")
@@ -52,18 +65,19 @@ def correct(
     values: Array,
     measured: Sequence[Measurement] = (),
     rows: Array | None = None,
+    stay_pending: bool = False,
 ) -> None:
     """Replace the values of these points, and with `rows` their settings too."""
     if not len(ids):
         return
-    archive, is_late = run.archive, run.archive.entries["pending"][ids]
+    archive, is_late = run.archive, run.archive.entries["pending"][ids] & (not stay_pending)
     _record(run, "corrected", ids)
-    for point_id, new in zip(ids.tolist(), measured, strict=False):
-        archive.measured[point_id] = archive.measured.get(point_id, {}) | new
+    archive.note(ids, measured)
     for point_id in ids[np.isfinite(values)].tolist():
         archive.reasons.pop(point_id, None)
-    archive.entries["value"][ids], archive.entries["pending"][ids] = values, False
-    archive.rows[ids] = archive.rows[ids] if rows is None else rows
+    archive.entries["value"][ids], archive.entries["pending"][ids] = values, stay_pending
+    if rows is not None:
+        settings.store(run, ids, rows)
     # An experiment that was withdrawn, and then done after all, counts.
     reasons = np.where(is_late, Aside.NO, archive.entries["aside"][ids])
     set_aside(run, ids, np.where(reasons == Aside.WITHDRAWN, reasons, placement(run, ids)))
@@ -83,7 +97,7 @@ def tell(run: Run, ids: Array, rows: Array, values: Array, measured: Sequence[Me
     now, late = np.flatnonzero(~is_late), np.flatnonzero(is_late)
     parts = [[measured[row] for row in part] if measured else () for part in (now, late)]
     run.tell(rows[now], values[now], measured=parts[0], ids=ids[now])
-    correct(run, ids[late], values[late], parts[1])
+    correct(run, ids[late], values[late], parts[1], rows[late])
 
 
 def restore(run: Run, ids: Array) -> None:
@@ -104,15 +118,21 @@ def retry(run: Run, ids: Array) -> None:
         _record(run, "retried", ids)
         for point_id in ids.tolist():
             archive.reasons.pop(point_id, None)
-            archive.measured.pop(point_id, None)
+            if row := archive.measured.get(point_id):
+                notes = {k: v for k, v in row.items() if k not in run.goals.names}
+                archive.measured[point_id] = notes
         archive.entries["value"][ids], archive.entries["pending"][ids] = np.nan, True
-        set_aside(run, ids, np.full(len(ids), Aside.NO))
+        set_aside(run, ids, placement(run, ids))
 
 
 def placement(run: Run, ids: Array) -> Array:
-    """For each point, whether the present space leaves it aside."""
+    """For each point, whether the present space leaves it aside. A pending one must be allowed."""
+    entries, rows = run.archive.entries[ids], run.archive.rows[ids]
     has_no_place = ~np.array([run.is_placed(point_id) for point_id in ids.tolist()], bool)
-    has_no_place |= is_outside(run.space, run.archive.rows[ids]).any(axis=1)
+    has_no_place |= is_outside(run.space, rows).any(axis=1)
+    is_off_grid = (run.space.snapped(rows) != rows).any(axis=1) & (entries["origin"] != Origin.TOLD)
+    waiting = np.flatnonzero(entries["pending"] & ~has_no_place)
+    has_no_place[waiting] = is_off_grid[waiting] | ~run.region.allows(rows[waiting])
     return np.where(has_no_place, Aside.OUTSIDE, Aside.NO)
 
 
@@ -129,11 +149,29 @@ def set_aside(run: Run, ids: Array, reasons: Array) -> None:
     run.cursor = replace(cursor, **counts)
 
 
+def replaced(run: Run) -> list[Version]:
+    """Each point as it was before it was corrected or tried again, from the latest back."""
+    versions, space = [], run.space.describe()
+    for amendment in (a for a in reversed(run.amendments) if "before" in a):
+        before, action = amendment["before"], amendment["action"]
+        space, pending = before.get("space", space), set(before.get("pending", ()))
+        for index, point_id in enumerate(amendment.get("ids", ())):
+            numbers = zip(space["variables"].items(), before["rows"][index], strict=True)
+            was = {k: v["choices"][int(n)] if "choices" in v else n for (k, v), n in numbers}
+            was |= before["unplaced"][index] if "unplaced" in before else {}
+            outcomes = {run.goals.names[0]: before["values"][index]} | before["outcomes"][index]
+            kind = "pending" if point_id in pending else action
+            versions.append(Version(point_id, was, outcomes, before["reasons"][index], kind))
+    return versions
+
+
 def _record(run: Run, action: str, ids: Array) -> None:
     archive = run.archive
     before = {
         "names": run.space.names,
         "rows": archive.rows[ids].tolist(),
+        "unplaced": [archive.unplaced.get(i, {}) for i in ids],
+        "pending": ids[archive.entries["pending"][ids]].tolist(),
         "values": archive.entries["value"][ids].tolist(),
         "outcomes": [archive.measured.get(i, {}) for i in ids],
         "reasons": [archive.reasons.get(i, "") for i in ids],

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any
 
 import numpy as np
 
@@ -72,7 +71,7 @@ class Archive:
         #: Named outcomes, and a table's other columns. The first objective is also the "value".
         self.measured: dict[int, Measurement] = {}
         #: Settings that a row cannot hold: those of a removed variable, or a removed option.
-        self.unplaced: dict[int, dict[str, Any]] = {}
+        self.unplaced: dict[int, dict[str, object]] = {}
         self.moved: list[int] = []  # the ids that were told with rounded settings
 
     def __len__(self) -> int:
@@ -128,13 +127,17 @@ class Archive:
         measured: Sequence[Measurement] = (),
     ) -> None:
         """Give pending rows their values. The other two are empty, or have an item for each."""
-        self.measured.update(zip(map(int, ids), measured, strict=False))
+        self.note(ids, measured)
         self._entries["value"][ids] = values
         self._entries["pending"][ids] = False
         self.arrivals.extend(ids.tolist())
         self.reasons.update({int(i): text for i, text in zip(ids, reasons, strict=False) if text})
         for key in fingerprints(self._rows[ids]):
             self._pending.pop(key, None)
+
+    def note(self, ids: Array, measured: Sequence[Measurement]) -> None:
+        for point_id, new in zip(map(int, ids), measured, strict=False):
+            self.measured[point_id] = self.measured.get(point_id, {}) | new
 
     def move(self, ids: Array, rows: Array) -> None:
         """Put the settings that were told in the place of those that were asked for."""

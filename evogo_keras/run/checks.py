@@ -1,7 +1,5 @@
 """Refusing a run that cannot work, before anything is evaluated."""
 
-from typing import Any
-
 from evogo_keras.config import AdaptiveConfig
 from evogo_keras.run.run import Run
 from evogo_keras.space.constraints import FUNCTION
@@ -47,7 +45,7 @@ def check_region_is_whole(region: Region) -> None:
         )
 
 
-def same_region(stored: Region, constraints: Any) -> Region:
+def same_region(stored: Region, constraints: object) -> Region:
     """A saved run's region, with its functions given again."""
     region = Region.of(stored.space, constraints)
     if region.described != stored.described:

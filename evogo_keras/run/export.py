@@ -1,38 +1,49 @@
 """Every point of a run as columns: pending, failed and withdrawn ones too."""
 
-import math
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from evogo_keras.run.archive import Aside
+from evogo_keras.run import amendments
+from evogo_keras.run.archive import Aside, fingerprints
 from evogo_keras.run.run import Run
+from evogo_keras.run.settings import rows_of
 from evogo_keras.space import Array
+from evogo_keras.space.missing import is_missing
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 ID = "id"
 #: The prefix keeps these apart from a lab's own columns.
 ROUND, STATUS, REMARK = OWN_COLUMNS = "evogo_round", "evogo_status", "evogo_remark"
 
 
-def columns_of(run: Run, ids: Array) -> dict[str, list[Any]]:
+def columns_of(run: Run, ids: Array) -> dict[str, list[object]]:
     """The id, the variables, the outcomes, all else that was recorded, and the run's own three.
 
     An outcome is None while it is pending, and NaN if it failed or is missing.
     """
     archive, entries, listed = run.archive, run.archive.entries[ids], ids.tolist()
     settings = {k: v.tolist() for k, v in run.space.to_columns(archive.rows[ids]).items()}
-    recorded: dict[str, list[Any]] = {}
+    recorded: dict[str, list[object]] = {}
     for source, columns in ((archive.unplaced, settings), (archive.measured, recorded)):
         for row, point_id in enumerate(listed):
             for name, value in source.get(point_id, {}).items():
                 if name not in columns:
                     columns[name] = [None] * len(ids)
                 columns[name][row] = value
-    outcomes = run.standing(ids).outcomes.astype(object)
+    for name in recorded.keys() & settings.keys() - set(run.space.names):  # a removed variable
+        pairs = zip(recorded.pop(name), settings[name], strict=True)
+        settings[name] = [former if is_missing(note) else note for note, former in pairs]
+    outcomes = run.outcomes(ids)
+    if len(run.goals.names) > 1:
+        outcomes[np.isinf(outcomes)] = np.nan
+    outcomes = outcomes.astype(object)
     outcomes[entries["pending"]] = None
     modelled = dict(zip(run.goals.names, outcomes.T.tolist(), strict=True))
     notes = {
-        name: [None if isinstance(cell, float) and math.isnan(cell) else cell for cell in cells]
+        name: [None if is_missing(cell) else cell for cell in cells]
         for name, cells in recorded.items()
         if name not in modelled
     }
@@ -41,12 +52,23 @@ def columns_of(run: Run, ids: Array) -> dict[str, list[Any]]:
         STATUS: statuses(run, ids).tolist(),
         REMARK: _remarks(run, listed),
     }
-    table: dict[str, list[Any]] = {}
+    table: dict[str, list[object]] = {}
     for name, cells in (*settings.items(), *modelled.items(), *notes.items(), *own.items()):
         while name in table or name == ID:
             name += "_"
         table[name] = cells
     return {ID: listed} | table
+
+
+def untold_rows(run: Run, frame: "pd.DataFrame", rows: Array, values: Array) -> Array:
+    """Of an export that is told, the rows that are not withdrawn, waiting or known by their id."""
+    told, marks = np.flatnonzero(~run.archive.entries["pending"]), np.array(frame[STATUS], str)
+    stored = np.column_stack([told, rows_of(run, told), run.outcomes(told)[:, 0]])
+    typed = np.column_stack([frame.get(ID, np.full(len(rows), -1)), rows, values]).astype(float)
+    known = set(fingerprints(np.nan_to_num(stored)))
+    is_known = np.array([key in known for key in fingerprints(np.nan_to_num(typed))], bool)
+    is_waiting = np.isin(marks, ["pending", "outside"]) & np.isnan(values)
+    return np.flatnonzero((marks != "withdrawn") & ~is_waiting & ~is_known)
 
 
 def statuses(run: Run, ids: Array) -> Array:
@@ -64,27 +86,17 @@ def statuses(run: Run, ids: Array) -> Array:
 def _remarks(run: Run, ids: list[int]) -> list[str]:
     """Why a point failed, and what a correction replaced."""
     remarks = {point_id: [reason] for point_id, reason in run.archive.reasons.items()}
-    for amendment in (a for a in run.amendments if a["action"] == "retried"):
-        for point_id, why in zip(amendment["ids"], amendment["before"]["reasons"], strict=True):
+    for point_id, settings, outcomes, why, kind in reversed(amendments.replaced(run)):
+        if kind == "retried":
             remarks.setdefault(point_id, []).append(f"tried again after {why or 'a failure'}")
-    for amendment in (a for a in run.amendments if a["action"] == "corrected"):
-        before = amendment["before"]
-        for index, point_id in enumerate(amendment["ids"]):
-            was = {run.goals.names[0]: before["values"][index]} | before["outcomes"][index]
-            now = {run.goals.names[0]: run.archive.entries["value"][point_id]}
-            now |= run.archive.measured.get(point_id, {})
-            if before["names"] == run.space.names:
-                was |= dict(zip(before["names"], before["rows"][index], strict=True))
-                now |= dict(zip(before["names"], run.archive.rows[point_id], strict=True))
-            remarks.setdefault(point_id, []).extend(
-                f"{name} was {_shown(run, name, value)}"
-                for name, value in was.items()
-                if value == value and value != now.get(name)
-            )
+            continue
+        columns = run.space.to_columns(run.archive.rows[[point_id]])
+        now = {name: column[0] for name, column in columns.items()}
+        now |= {run.goals.names[0]: run.archive.entries["value"][point_id]}
+        now |= run.archive.unplaced.get(point_id, {}) | run.archive.measured.get(point_id, {})
+        remarks.setdefault(point_id, []).extend(
+            f"{name} was {value:.15g}" if isinstance(value, float) else f"{name} was {value!r}"
+            for name, value in (outcomes | settings).items()
+            if name in now and value == value and value != now[name]
+        )
     return ["; ".join(remarks.get(point_id, ())) for point_id in ids]
-
-
-def _shown(run: Run, name: str, value: Any) -> str:
-    if hasattr(run.space.variables.get(name), "choices"):
-        return "another choice"
-    return f"{value:.15g}" if isinstance(value, float) else repr(value)

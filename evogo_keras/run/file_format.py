@@ -79,7 +79,8 @@ def additions(run: Run, written: Extent | None) -> Iterator[Record]:
         yield "values", np.rec.fromarrays([ids, archive.entries["value"][ids]], _VALUE).tobytes()
     if reasons := {i: archive.reasons[i] for i in ids if i in archive.reasons}:
         yield "reasons", json.dumps(reasons).encode()
-    if measured := {i: archive.measured[i] for i in ids if i in archive.measured}:
+    noted = ids if written.points else archive.measured  # a pending point may have notes too
+    if measured := {i: archive.measured[i] for i in noted if i in archive.measured}:
         yield "outcomes", json.dumps(measured).encode()
     for trace in run.traces[written.traces :]:
         losses = {f"loss.{name}": values for name, values in trace.losses.items()}
@@ -124,12 +125,12 @@ def replay(records: Iterable[Record]) -> Run:
     return run
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     """NumPy's scalars, and the text of a removed option that was an object."""
     return value.item() if isinstance(value, np.generic) else str(value)
 
 
-def _point_layout(run: Run) -> np.dtype[Any]:
+def _point_layout(run: Run) -> np.dtype[np.void]:
     return np.dtype([("proposal", PROPOSAL), ("row", "<f8", (len(run.space.names),))])
 
 

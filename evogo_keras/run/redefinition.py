@@ -1,9 +1,9 @@
 """Changing a run's space or goals. Every point is kept, also those that no longer fit."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,14 +14,21 @@ from evogo_keras.run.run import Run
 from evogo_keras.run.state import Trace
 from evogo_keras.space import Array, Space, limits
 from evogo_keras.space.goals import Goals
-from evogo_keras.space.measurements import Measurement
+from evogo_keras.space.measurements import Measurement, noted
 from evogo_keras.space.points import is_outside, option_index, tidied
 from evogo_keras.space.region import Region
 from evogo_keras.space.variables import Choice, is_number
 
+Notes = Mapping[int, Measurement]
 
-def change(run: Run, region: Region, goals: Goals, fill: Mapping[str, Any]) -> None:
-    """Give the run this region and these goals, or raise and leave it as it is."""
+
+def change(
+    run: Run, region: Region, goals: Goals, fill: Mapping[str, object], notes: Notes
+) -> None:
+    """Give the run this region and these goals, or raise and leave it as it is.
+
+    `notes` has the run's outcomes and notes, with those read that the change gives a meaning.
+    """
     space, old = region.space, run.archive
     for name in fill.keys() - (set(space.names) - set(run.space.names)):
         raise ValueError(f"{name!r} is no new variable, so it needs no value. Leave it out.")
@@ -30,7 +37,7 @@ def change(run: Run, region: Region, goals: Goals, fill: Mapping[str, Any]) -> N
     if changed.describe() == run.describe() and not region.has_functions:
         return
     check_run(changed)
-    changed.archive = _converted(run, space, goals, fill)
+    changed.archive = _converted(run, space, goals, fill, notes)
     changed.traces = [_carried_trace(run, trace, space) for trace in run.traces]
     ids = np.flatnonzero(old.entries["aside"] != Aside.WITHDRAWN)
     amendments.set_aside(changed, ids, amendments.placement(changed, ids))
@@ -39,23 +46,41 @@ def change(run: Run, region: Region, goals: Goals, fill: Mapping[str, Any]) -> N
     vars(run).update(vars(changed))
 
 
-def _converted(run: Run, space: Space, goals: Goals, fill: Mapping[str, Any]) -> Archive:
+def with_removed(run: Run, points: Any, measured: Sequence[Measurement]) -> Sequence[Measurement]:
+    """Add the points' settings of removed variables, as notes for when those come back."""
+    changes = (a["before"]["space"] for a in run.amendments if a["action"] == "changed")
+    removed = {name for space in changes for name in space["variables"]} - set(run.space.names)
+    if not (removed and run.space.named):
+        return measured
+    records = points.to_dict("records") if hasattr(points, "columns") else points
+    notes = [
+        {name: noted(point[name]) for name in removed - set(run.goals.names) if name in point}
+        for point in ([records] if hasattr(records, "keys") else records)
+    ]
+    return [note | (measured[row] if measured else {}) for row, note in enumerate(notes)]
+
+
+def _converted(
+    run: Run, space: Space, goals: Goals, fill: Mapping[str, object], notes: Notes
+) -> Archive:
     old, archive = run.archive, Archive(len(space.names))
-    archive.measured, values = _outcomes(run, goals)
+    archive.measured, values = _outcomes(run, goals, notes)
     columns = {name: column.tolist() for name, column in run.space.to_columns(old.rows).items()}
     for point_id, settings in old.unplaced.items():
         for name, value in settings.items():
             columns.setdefault(name, [math.nan] * len(old))[point_id] = value
     for name in space.names:
         if name not in run.space.names:
-            columns[name] = _new_column(run, space, name, columns.get(name), fill)
-            for measured in archive.measured.values():
-                measured.pop(name, None)
+            known = columns.get(name, [math.nan] * len(old))
+            for point_id, measured in archive.measured.items():
+                if not _is_nan(note := measured.pop(name, math.nan)):
+                    known[point_id] = note
+            columns[name] = _filled(space, name, known, fill)
 
     rows, has_no_place = _placed(space, columns, len(old))
     for name, column in columns.items():
         lacking = has_no_place[name] if name in has_no_place else range(len(old))
-        for point_id in lacking:
+        for point_id in (i for i in lacking if not _is_nan(column[i])):
             archive.unplaced.setdefault(point_id, {})[name] = column[point_id]
     archive.add(rows, old.proposals(slice(None)))
     archive.entries[:] = old.entries
@@ -66,13 +91,16 @@ def _converted(run: Run, space: Space, goals: Goals, fill: Mapping[str, Any]) ->
     return archive
 
 
-def _new_column(
-    run: Run, space: Space, name: str, former: list[Any] | None, fill: Mapping[str, Any]
-) -> list[Any]:
-    """What a variable was when it was one before, or as a table noted it, or else as stated."""
-    index, count = space.names.index(name), len(run.archive)
-    known = former or [run.archive.measured.get(i, {}).get(name, math.nan) for i in range(count)]
-    is_lacking = [isinstance(value, float) and math.isnan(value) for value in known]
+def _is_nan(value: object) -> bool:
+    """None is no gap, since it may be an option."""
+    return isinstance(value, float) and math.isnan(value)
+
+
+def _filled(
+    space: Space, name: str, known: list[object], fill: Mapping[str, object]
+) -> list[object]:
+    """What a new variable was as a table noted it or when it was one before, or else as stated."""
+    index, is_lacking = space.names.index(name), list(map(_is_nan, known))
     if name in fill:
         stated = fill[name]
         one = Space({name: space.variables[name]})
@@ -92,21 +120,21 @@ def _new_column(
 
 
 def _placed(
-    space: Space, columns: Mapping[str, list[Any]], count: int
+    space: Space, columns: Mapping[str, list[object]], count: int
 ) -> tuple[Array, dict[str, list[int]]]:
     """Rows of the space, and for each variable the rows whose value it has no number for."""
     rows, has_no_place = np.empty((count, len(space.names))), {}
     for index, (name, variable) in enumerate(space.variables.items()):
         if isinstance(variable, Choice):
-            numbers = [option_index(variable, value) for value in columns[name]]
+            numbers: list[float | None] = [option_index(variable, value) for value in columns[name]]
         else:
-            numbers = [value if is_number(value) else None for value in columns[name]]
+            numbers = [cast(float, v) if is_number(v) else None for v in columns[name]]
         has_no_place[name] = [row for row, number in enumerate(numbers) if number is None]
         rows[:, index] = [space.low[index] if number is None else number for number in numbers]
     return tidied(space, rows), has_no_place
 
 
-def _carried(run: Run, rows: Array, region: Region, fill: Mapping[str, Any]) -> Array:
+def _carried(run: Run, rows: Array, region: Region, fill: Mapping[str, object]) -> Array:
     """Those of the old space's rows that the new region allows."""
     space = region.space
     fixed = space.to_columns(np.tile(space.low, (len(rows), 1)))
@@ -121,7 +149,7 @@ def _carried(run: Run, rows: Array, region: Region, fill: Mapping[str, Any]) -> 
 def _carried_trace(run: Run, trace: Trace, space: Space) -> Trace:
     """γ's moves stay if the columns mean the same, and its losses always."""
 
-    def columns(space: Space) -> list[Any]:
+    def columns(space: Space) -> list[object]:
         return [(name, getattr(v, "choices", None)) for name, v in space.variables.items()]
 
     none = np.empty((0, len(space.names)))
@@ -129,10 +157,10 @@ def _carried_trace(run: Run, trace: Trace, space: Space) -> Trace:
     return trace if is_alike else replace(trace, inputs=none, outputs=none)
 
 
-def _outcomes(run: Run, goals: Goals) -> tuple[dict[int, Measurement], Array]:
+def _outcomes(run: Run, goals: Goals, notes: Notes) -> tuple[dict[int, Measurement], Array]:
     """Each point's outcomes under the new goals, and its first objective."""
     archive = run.archive
-    measured = {point_id: dict(row) for point_id, row in archive.measured.items()}
+    measured = {point_id: dict(row) for point_id, row in notes.items()}
     values, ids = archive.entries["value"].copy(), np.flatnonzero(~archive.entries["pending"])
     if not goals.named:
         return measured, values
@@ -148,12 +176,6 @@ def _outcomes(run: Run, goals: Goals) -> tuple[dict[int, Measurement], Array]:
             f"failed. Keep one of {sorted(recorded)}."
         )
     for point_id in ids.tolist():
-        row = measured.setdefault(point_id, {})
-        for name in goals.names:
-            if isinstance(row.setdefault(name, math.nan), str):
-                raise ValueError(
-                    f"{name!r} cannot be an outcome, since id {point_id} has the text "
-                    f"{row[name]!r} for it. Correct that first."
-                )
+        row = measured[point_id] = dict.fromkeys(goals.names, math.nan) | measured.get(point_id, {})
         values[point_id] = row[goals.names[0]]
     return measured, values

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from evogo_keras.config import Config, configure
+from evogo_keras.run import settings
 from evogo_keras.run.archive import PROPOSAL, Archive, Aside, Evaluated, Origin
 from evogo_keras.run.front import Standing
 from evogo_keras.run.matching import matched
@@ -84,17 +85,32 @@ class Run:
         cube, costs = self.space.encode(self.archive.rows[ids]), self.sign * entries["value"]
         return Evaluated(cube, costs, entries["generation"], entries["origin"], ids, arrivals)
 
-    def standing(self, ids: Array) -> Standing:
-        """The finished points of these ids, as the goals and the constraints judge them."""
+    def outcomes(self, ids: Array) -> Array:
+        """A column for each of the goals' names. NaN is missing, and an infinity has failed."""
         archive, names = self.archive, self.goals.names
         outcomes = np.empty((len(ids), len(names)))
         outcomes[:, 0] = archive.entries["value"][ids]
-        for column, name in enumerate(names[1:], 1):
-            outcomes[:, column] = [archive.measured.get(i, {}).get(name, np.nan) for i in ids]
+        for column, name in enumerate(names if len(names) > 1 else ()):
+            stored = zip(ids.tolist(), outcomes[:, 0].tolist(), strict=True)
+            outcomes[:, column] = [
+                archive.measured.get(i, {}).get(name, np.nan if column else value)
+                for i, value in stored
+            ]
+        return outcomes
+
+    def standing(self, ids: Array) -> Standing:
+        """The finished points of these ids, as the goals and the constraints judge them."""
+        outcomes = self.outcomes(ids)
+        if outcomes.shape[1] > 1:  # what is known beside a failure, such as its cost, is no result
+            outcomes[np.isinf(outcomes).any(axis=1)] = np.nan
         is_allowed = np.ones(len(ids), bool)
         if self.region.constraints:
-            is_allowed = self.region.accepts(archive.rows[ids])
+            is_allowed = self.region.accepts(self.archive.rows[ids])
         return Standing(self.goals, outcomes, is_allowed)
+
+    def expect(self, rows: Array) -> Array:
+        """Add pending rows that were never asked for, and return their ids."""
+        return self._add(rows, max(self.generation, 0), Origin.TOLD, np.nan)
 
     def propose(self, rows: Array, origins: Array, predicted: Array) -> Array:
         """Add a batch of pending rows, and return their ids."""
@@ -114,7 +130,7 @@ class Run:
         """
         ids = self.pending_ids_of(rows) if ids is None else ids.copy()
         unknown = ids < 0
-        ids[unknown] = self._add(rows[unknown], max(self.generation, 0), Origin.TOLD, np.nan)
+        ids[unknown] = self.expect(rows[unknown])
         known = np.flatnonzero(~unknown)
         rounded = known[~is_same(self.archive.rows[ids[known]], rows[known]).all(axis=1)]
         self.archive.move(ids[rounded], rows[rounded])
@@ -124,8 +140,8 @@ class Run:
         """For each row, the id of the point without a value that it stands for, or -1."""
         entries = self.archive.entries
         waiting = np.flatnonzero(entries["pending"] & (entries["aside"] != Aside.WITHDRAWN))
-        waiting = waiting[[self.is_placed(point_id) for point_id in waiting.tolist()]]
-        return np.append(waiting, -1)[matched(self.space, self.archive.rows[waiting], rows)]
+        found = matched(self.space, settings.rows_of(self, waiting), rows)
+        return np.append(waiting, -1)[found]
 
     def untried_starts(self) -> Array:
         """The rows of x0 that have not been asked for. One may have been told rounded since."""

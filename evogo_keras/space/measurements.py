@@ -15,7 +15,7 @@ Measurement = dict[str, float | str]
 
 
 def measurements(
-    given: Any, count: int, goals: Goals, stored: Sequence[Measurement] = ()
+    given: object, count: int, goals: Goals, stored: Sequence[Measurement] = ()
 ) -> list[Measurement]:
     """From a dict a point, a dict of columns or a DataFrame. A missing value is NaN.
 
@@ -36,12 +36,15 @@ def measurements(
     return [
         dict.fromkeys(goals.names, math.nan)
         | (stored[row] if stored else {})
-        | {str(name): _cell(name, value, name in goals.names) for name, value in record.items()}
+        | {
+            str(name): noted(value, name if name in goals.names else None)
+            for name, value in record.items()
+        }
         for row, record in enumerate(records)
     ]
 
 
-def _records(given: Any, count: int, names: list[str]) -> Sequence[Mapping[Any, Any]]:
+def _records(given: Any, count: int, names: list[str]) -> Sequence[Mapping[str, object]]:
     if hasattr(given, "to_dict"):  # a DataFrame, one of its columns, or one of its rows
         is_frame, is_row = hasattr(given, "columns"), any(name in given.index for name in names)
         given = given.to_dict("records") if is_frame else dict(given) if is_row else list(given)
@@ -65,16 +68,39 @@ def _records(given: Any, count: int, names: list[str]) -> Sequence[Mapping[Any, 
     )
 
 
-def _cell(name: Any, value: Any, is_modelled: bool) -> float | str:
+def noted(value: object, outcome: str | None = None) -> float | str:
+    """As a run keeps it. An `outcome` must be a number."""
     if is_missing(value):
         return math.nan
-    if not is_modelled and isinstance(value, str | np.datetime64):
+    if not outcome and isinstance(value, str | np.datetime64):
         return str(value)
     try:
         return float(np.asarray(value, float).item())
     except (TypeError, ValueError, OverflowError):
-        if is_modelled:
+        if outcome:
             raise ValueError(
-                f"The outcome {name!r} must be a number, or NaN if it is missing; got {value!r}."
+                f"The outcome {outcome!r} must be a number, or NaN if it is missing; got {value!r}."
             ) from None
         return str(value)
+
+
+def in_order_of(labels: object, given: object) -> object:
+    """Values with a pandas index, or a dict of such columns, in the order of the points' labels."""
+    if isinstance(given, Mapping):
+        return {name: in_order_of(labels, column) for name, column in given.items()}
+    if not (hasattr(labels, "is_unique") and hasattr(given, "index") and hasattr(given, "reindex")):
+        return given
+    import pandas as pd
+
+    wanted, own = pd.Index(labels), given.index
+    if len(own) != len(wanted) or len(own) < 2 or own.equals(wanted):
+        return given
+    if own.is_unique and wanted.is_unique and own.isin(wanted).all():
+        return given.reindex(wanted)
+    counted = pd.RangeIndex(len(own))  # which says nothing but the order
+    if own.equals(counted) or (wanted.equals(counted) and own.is_monotonic_increasing):
+        return given
+    raise ValueError(
+        "The points and the values have different indexes, so it is unclear which belong together. "
+        "Give both the same index, or give the values as a list in the points' order."
+    )

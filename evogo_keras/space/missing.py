@@ -1,13 +1,12 @@
 """A missing value, in any form that NumPy or pandas has for one."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 
-def is_missing(value: Any) -> bool:
+def is_missing(value: object) -> bool:
     if isinstance(value, float | np.floating):
         return math.isnan(value)
     if isinstance(value, np.datetime64 | np.timedelta64):
@@ -17,7 +16,7 @@ def is_missing(value: Any) -> bool:
     return value is None or type(value).__name__ in ("NAType", "NaTType")  # without pandas
 
 
-def as_floats(values: Any) -> NDArray[Any]:
+def as_floats(values: object) -> NDArray[np.float64]:
     """With NaN where NumPy alone would give what lies under a mask, or -9e18 for a missing time."""
     if isinstance(values, float) or (type(values) is np.ndarray and values.dtype.kind in "fiub"):
         return np.array(values, float)
@@ -27,7 +26,7 @@ def as_floats(values: Any) -> NDArray[Any]:
     )
 
 
-def as_cells(values: Any) -> NDArray[Any]:
+def as_cells(values: object) -> NDArray[np.object_]:
     """An array of objects in which a masked entry is None."""
     if isinstance(values, list | tuple):
         values = [as_cells(v) if isinstance(v, np.ma.MaskedArray) else v for v in values]

@@ -1,15 +1,15 @@
 """Reading points as users give them: arrays, dicts or a DataFrame, perhaps back from a CSV file."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from evogo_keras.space.grids import ROUNDING
 from evogo_keras.space.missing import as_floats, is_missing
-from evogo_keras.space.variables import Choice, is_number
+from evogo_keras.space.variables import Choice, Variable, is_number
 
 if TYPE_CHECKING:
     from evogo_keras.space.space import Space
@@ -19,18 +19,21 @@ _REREADING = 1e-11
 _READ_AS_MISSING = {"", "none", "na", "n/a", "nan", "null"}  # by pandas
 
 
-def read_rows(space: "Space", points: Any) -> NDArray[Any]:
-    """One point or several as rows, which may lie outside the ranges."""
+def read_rows(
+    space: "Space", points: Any, choices: Mapping[str, Choice] | None = None
+) -> NDArray[np.float64]:
+    """One point or several as rows, which may lie outside the ranges, or be of wider `choices`."""
+    variables = space.variables | dict(choices or {})
     columns = list(getattr(points, "columns", ()))
     positions = [str(index) for index in range(len(space.names))]
     if hasattr(points, "columns") and (space.named or set(space.names) <= set(columns)):
-        rows = _by_name(space, points)
+        rows = _by_name(variables, points)
     elif space.named:
         records = [points] if hasattr(points, "keys") else list(points)
         if not all(hasattr(record, "keys") for record in records):
             raise ValueError(f"Give each point as a dict with the keys {space.names}.")
         complete = [name for name in space.names if all(name in r for r in records)]
-        rows = _by_name(space, {name: [r[name] for r in records] for name in complete})
+        rows = _by_name(variables, {name: [r[name] for r in records] for name in complete})
     elif len(columns) > len(positions) and set(positions) <= set(map(str, columns)):
         rows = _by_position(space, points.rename(columns=str)[positions])
     else:
@@ -38,7 +41,7 @@ def read_rows(space: "Space", points: Any) -> NDArray[Any]:
     return tidied(space, rows)
 
 
-def tidied(space: "Space", rows: NDArray[Any]) -> NDArray[Any]:
+def tidied(space: "Space", rows: NDArray[np.float64]) -> NDArray[np.float64]:
     """Without binary rounding: 0.1 + 0.2 is the step 0.3, and an end's float32 is that end."""
     for column, grid in space.grids.items():
         values = rows[:, column]
@@ -53,30 +56,34 @@ def tidied(space: "Space", rows: NDArray[Any]) -> NDArray[Any]:
     return rows
 
 
-def is_same(exact: Any, told: Any) -> NDArray[Any]:
+def is_same(
+    exact: NDArray[np.float64] | float, told: NDArray[np.float64] | float
+) -> NDArray[np.bool_]:
     """Whether `told` is `exact`, after a way through a text file or through float32."""
     with np.errstate(over="ignore", invalid="ignore"):
         is_single = np.asarray(exact, np.float32).astype(float) == told
         return np.asarray(is_single | (np.abs(exact - told) <= _REREADING * np.abs(exact)))
 
 
-def is_outside(space: "Space", rows: NDArray[Any]) -> NDArray[Any]:
+def is_outside(space: "Space", rows: NDArray[np.float64]) -> NDArray[np.bool_]:
     """For each number of each row."""
     is_inside = (rows >= space.low) & (rows <= space.high)
     return np.asarray(~is_inside | (space.is_whole & (rows != np.rint(rows))))
 
 
-def check_inside(space: "Space", rows: NDArray[Any], wanted: Any = True) -> None:
+def check_inside(space: "Space", rows: NDArray[np.float64], wanted: ArrayLike = True) -> None:
     """Raise if any of the `wanted` rows lies outside the space."""
     for row, column in np.argwhere(is_outside(space, rows) & np.reshape(wanted, (-1, 1)))[:1]:
         name = space.names[column]
+        is_choice = isinstance(space.variables[name], Choice)
+        shown = "a removed option" if is_choice else repr(float(rows[row, column]))
         raise ValueError(
-            f"Point {row} has {name} = {float(rows[row, column])!r}, which is outside "
+            f"Point {row} has {name} = {shown}, which is outside "
             f"{space.variables[name]}. Leave the point out, or widen the bounds with change()."
         )
 
 
-def option_index(variable: Choice, value: Any) -> int | None:
+def option_index(variable: Choice, value: object) -> int | None:
     """Which option a value is, also as a CSV file or arithmetic has left it."""
     options = variable.choices
     if is_missing(value):
@@ -98,7 +105,7 @@ def _as_number(value: Any) -> float:
         return math.nan
 
 
-def _by_position(space: "Space", points: Any) -> NDArray[Any]:
+def _by_position(space: "Space", points: object) -> NDArray[np.float64]:
     width = len(space.names)
     expected = f"Points must be numbers of shape (n, {width}), one column a variable"
     try:
@@ -113,11 +120,13 @@ def _by_position(space: "Space", points: Any) -> NDArray[Any]:
     return rows
 
 
-def _by_name(space: "Space", columns: Mapping[str, Any]) -> NDArray[Any]:
+def _by_name(
+    variables: Mapping[str, Variable], columns: Mapping[str, Sequence[object]]
+) -> NDArray[np.float64]:
     converted = []
-    for name, variable in space.variables.items():
+    for name, variable in variables.items():
         if name not in columns:
-            raise ValueError(f"A point lacks {name!r}. Give all of {space.names}.")
+            raise ValueError(f"A point lacks {name!r}. Give all of {list(variables)}.")
         values = columns[name]
         try:
             if isinstance(variable, Choice):
@@ -130,7 +139,7 @@ def _by_name(space: "Space", columns: Mapping[str, Any]) -> NDArray[Any]:
     return np.stack(converted, axis=1)
 
 
-def _known(index: int | None, value: Any) -> int:
+def _known(index: int | None, value: object) -> int:
     if index is None:
         raise ValueError(f"it is {value!r}")
     return index

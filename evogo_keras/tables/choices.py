@@ -1,9 +1,10 @@
 """A table's cells as the options of a choice."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 from evogo_keras.run import Run
+from evogo_keras.run.settings import all_choices
 from evogo_keras.space.points import option_index
 from evogo_keras.space.variables import Choice
 from evogo_keras.tables import numbers
@@ -11,24 +12,19 @@ from evogo_keras.tables.reading import Table
 from evogo_keras.tables.text import compact, is_same_word, listed, loose, nearest, plain
 
 
-def read_choices(
-    run: Run, table: Table, name: str, variable: Choice, removed: dict[int, dict[str, Any]]
-) -> list[float]:
-    """Each cell's index. An option that the space has had, and has no more, goes in `removed`."""
-    former = {row[name] for row in run.archive.unplaced.values() if name in row}
-    gone = {str(option): option for option in former}
-    cells = [plain(cell) for cell in table.columns[name]]
-    read = {cell: _choice(table, name, variable, cell) for cell in set(cells) - gone.keys()}
+def read_choices(run: Run, table: Table, name: str, variable: Choice) -> list[float]:
+    """Each cell's index. An option that the space has had, and has no more, is beyond its own."""
+    cells, wider = [plain(cell) for cell in table.columns[name]], all_choices(run)[name]
+    read = {cell: _choice(table, name, wider, cell, variable.choices) for cell in set(cells)}
     for row, cell in enumerate(cells):
-        if cell in gone:
-            removed.setdefault(row, {})[name] = gone[cell]
-        elif isinstance(fault := read[cell], str):
+        if isinstance(fault := read[cell], str):
             table.fault(row, name, fault)
-    indices = (read.get(cell, 0) for cell in cells)  # as the archive has a removed option
-    return [math.nan if isinstance(index, str) else index for index in indices]
+    return [math.nan if isinstance(index, str) else index for index in map(read.__getitem__, cells)]
 
 
-def _choice(table: Table, name: str, variable: Choice, cell: str) -> float | str:
+def _choice(
+    table: Table, name: str, variable: Choice, cell: str, present: Sequence[object]
+) -> float | str:
     """The option's index, NaN for an empty cell, or what is wrong."""
     options = variable.choices
     if not cell:
@@ -43,9 +39,9 @@ def _choice(table: Table, name: str, variable: Choice, cell: str) -> float | str
     for number in filter(None, (numbers.parse(cell, mark) for mark in ".,")):
         if (index := option_index(variable, number.value)) is not None:
             return index
-    likeliest = nearest(cell, options)
+    likeliest = nearest(cell, present)
     if likeliest is None:
-        hint = f"They are {listed(options)}."
+        hint = f"They are {listed(present)}."
     elif loose(likeliest) == loose(cell):
         hint = f"The nearest is {likeliest!r}, and the case of these letters may mean something."
     else:

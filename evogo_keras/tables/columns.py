@@ -10,7 +10,7 @@ from evogo_keras.run.export import ID, OWN_COLUMNS
 from evogo_keras.tables import numbers
 from evogo_keras.tables.findings import TableError
 from evogo_keras.tables.reading import Table
-from evogo_keras.tables.text import listed, loose, nearest, plain
+from evogo_keras.tables.text import is_pending, listed, loose, nearest, plain
 
 _FAILURES = {
     *("failed", "fail", "failure", "nan", "na", "n/a", "#n/a", "<na>", "null", "none"),
@@ -150,7 +150,7 @@ def name_results(
 
 def holds_numbers(table: Table, name: str) -> bool:
     """Whether most of the column's entries are numbers. The others may be typing errors."""
-    cells = [cell for cell in table.columns[name] if plain(cell) and not is_failure(cell)]
+    cells = [cell for cell in table.columns[name] if not (is_pending(cell) or is_failure(cell))]
     return 2 * sum(map(numbers.is_numeric, cells)) > len(cells)
 
 

@@ -21,6 +21,11 @@ class Findings:
     def fault(self, line: int, column: str | int, text: str) -> None:
         self.faults.setdefault((column, text), []).append(line)
 
+    def forget(self, lines: set[int]) -> None:
+        """Drop the faults of rows that are left out anyway."""
+        kept = ((key, [n for n in found if n not in lines]) for key, found in self.faults.items())
+        self.faults = {key: found for key, found in kept if found}
+
     def remark(self, text: str) -> None:
         if text not in self.remarks:
             self.remarks.append(text)

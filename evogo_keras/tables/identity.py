@@ -1,38 +1,52 @@
-"""Which point of a run each row of a table stands for: by its id, or else by its settings."""
+"""Which point of a run each row of a table stands for: by its id, its label, or its settings."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 
-from evogo_keras.run import Run
 from evogo_keras.run.archive import Aside, fingerprints
-from evogo_keras.run.export import ID
-from evogo_keras.run.matching import matched, slack
+from evogo_keras.run.export import ID, STATUS
+from evogo_keras.run.matching import matched
 from evogo_keras.space import Array
 from evogo_keras.tables import numbers
-from evogo_keras.tables.reading import Table
-from evogo_keras.tables.rows import Rows, note_text
-from evogo_keras.tables.text import plain
+from evogo_keras.tables.comparison import Comparison
+from evogo_keras.tables.labels import Labels
+from evogo_keras.tables.rows import note_text
+from evogo_keras.tables.text import listed, plain
 
 #: What a lab's own id column is kept as.
 LAB_ID = f"{ID}_"
 
 
-def stated_ids(run: Run, table: Table, rows: Rows, has_settings: bool) -> Array:
+def stated_ids(both: Comparison) -> Array:
     """Each row's id, or -1. Ids that are the lab's own become a note."""
+    run, table, space = both.run, both.table, both.run.space
     ids = np.full(len(table.lines), -1)
     cells = [plain(cell) for cell in table.columns.get(ID, ())]
+    is_mere_text = both.is_empty & np.isnan(both.rows.settings).all(axis=1)
     unknown = []
     for row, cell in enumerate(cells):
-        number = numbers.parse(cell, ".") or numbers.parse(cell, ",")
+        number = numbers.guess(cell)
         if number and number.value.is_integer() and 0 <= number.value < len(run.archive):
             ids[row] = number.value
-        elif cell:
+        elif cell and not is_mere_text[row]:
             unknown.append(row)
     stated = np.flatnonzero(ids >= 0)
-    agreeing = int((~differences(run, rows, stated, run.archive.rows[ids[stated]]).any(1)).sum())
-    if has_settings and ((unknown and not agreeing) or _recalled(run, cells, rows) > agreeing):
+    fit = ~both.moved(stated, both.settings[ids[stated]]).any(axis=1)
+    noted = [
+        (i, note_text(row[LAB_ID])) for i, row in run.archive.measured.items() if LAB_ID in row
+    ]
+    rows = {cell: row for row, cell in enumerate(cells)}
+    pairs = np.array([(rows[cell], i) for i, cell in noted if cell in rows], int).reshape(-1, 2)
+    recalled, agreeing = (
+        _agreement(both, *pairs.T).sum(),
+        _agreement(both, stated, ids[stated]).sum(),
+    )
+    is_export, answers = STATUS in table.columns, run.archive.entries["pending"][ids[stated]].any()
+    is_labs = recalled > agreeing or (recalled == agreeing > 0 and not (is_export or answers))
+    is_other_runs = is_export and len(stated) > 1 and not (agreeing or answers or both.correcting)
+    has_settings = all(space.names[column] in table.columns for column in space.free)
+    if has_settings and (is_labs or is_other_runs or (unknown and not fit.any())):
         table.rename({ID: LAB_ID, LAB_ID: f"{LAB_ID}_"})
         return np.full(len(ids), -1)
     for row in unknown:
@@ -41,68 +55,145 @@ def stated_ids(run: Run, table: Table, rows: Rows, has_settings: bool) -> Array:
     return ids
 
 
-def differences(run: Run, rows: Rows, which: Any, stored: Array) -> Array:
-    """Which settings of these rows are more than a rounding of the stored ones."""
-    typed = rows.settings[which]
-    margins = slack(run.space, typed, rows.places[which]) * (1 + 1e-9)
-    return np.asarray(np.abs(stored - typed) > margins)
-
-
-def found_ids(run: Run, rows: Rows, ids: Array, todo: Array, stored: Array) -> Array:
-    """`ids`, with the rows `todo` given the points that they repeat, answer or differ from.
+class Identities:
+    """Gives the rows `todo` their points, and notes a fault where that would be a guess.
 
     No point is found twice, so a row that a table has once more is a repeated experiment.
+
+    Attributes:
+        is_named: Which rows have their point by its id or its label.
     """
-    archive, ids = run.archive, ids.copy()
-    is_pending, is_free = archive.entries["pending"], ~np.isin(np.arange(len(archive)), ids)
-    told: dict[tuple[int, frozenset[Any]], list[int]] = {}
-    for point_ids, settings, outcomes in versions(run, stored):
-        for point_id, key in zip(point_ids.tolist(), _keys(settings, outcomes), strict=True):
-            unplaced = archive.unplaced.get(point_id, {}).items()
-            removed = frozenset(item for item in unplaced if item[0] in run.space.variables)
-            told.setdefault((key, removed), []).append(point_id)
-    waiting = {key: iter(point_ids) for key, point_ids in told.items()}
-    for row, key in zip(
-        todo.tolist(), _keys(rows.settings[todo], rows.outcomes[todo]), strict=True
-    ):
-        alike = waiting.get((key, frozenset(rows.removed.get(row, {}).items())), ())
-        if (point_id := next((i for i in alike if is_free[i]), -1)) >= 0:
-            ids[row], is_free[point_id] = point_id, False
 
-    is_free[[i for i in archive.unplaced if not run.is_placed(i)]] = False
-    is_free &= archive.entries["aside"] != Aside.WITHDRAWN
-    for candidates in map(np.flatnonzero, (is_free & is_pending, is_free & ~is_pending)):
-        left = np.setdiff1d(todo[ids[todo] < 0], list(rows.removed)).astype(int)
-        found = matched(run.space, archive.rows[candidates], rows.settings[left], rows.places[left])
-        ids[left] = np.append(candidates, -1)[found]
-    return ids
+    def __init__(self, both: Comparison, labels: Labels, stated: Array, todo: Array) -> None:
+        self._both, self._labels, self.ids = both, labels, stated.copy()
+        entries = both.run.archive.entries
+        self._is_pending, self._is_withdrawn = (
+            entries["pending"],
+            entries["aside"] == Aside.WITHDRAWN,
+        )
+        self._is_free = ~np.isin(np.arange(len(entries)), stated)
+        self._todo = dict.fromkeys(sorted(todo.tolist(), key=both.is_empty.__getitem__))
+        self._namesakes = {
+            row: point_id
+            for row, point_id in labels.namesakes().items()
+            if row in self._todo and self._is_free[point_id]
+        }
+        self._by_label()
+        self.is_named = self.ids >= 0
+        self._by_content()
+        is_waiting = self._is_pending & self._is_free
+        for row, point_id in self._nearest(self._todo, is_waiting & ~self._is_withdrawn):
+            self._take(row, point_id)
+        empty = [row for row in self._todo if both.is_empty[row]]
+        for row, point_id in self._nearest(empty, is_waiting & self._is_withdrawn):
+            self._take(row, point_id)
+        self._by_settings()
+        if both.correcting:
+            self._refuse_lookalikes()
+
+    def _by_label(self) -> None:
+        """If most labels fit neither settings nor result, the table numbers its rows anew."""
+        both = self._both
+        rows, ids = np.array(list(self._namesakes.items()), int).reshape(-1, 2).T
+        is_trusted = 2 * _agreement(both, rows, ids).sum() > len(rows)
+        is_same = is_trusted | ~both.moved(rows, both.settings[ids]).any(axis=1)
+        for row, point_id in zip(rows[is_same].tolist(), ids[is_same].tolist(), strict=True):
+            self._take(row, point_id)
+
+    def _by_content(self) -> None:
+        """Rows that are just what a point is, or was before a correction."""
+        both, told = self._both, np.flatnonzero(~self._is_pending)
+        keys = list(
+            zip(told.tolist(), _keys(both.settings[told], both.outcomes[told]), strict=True)
+        )
+        for point_id, versions in both.former.items():
+            keys += [(point_id, _keys(row[None], values[None])[0]) for row, values in versions]
+        points: dict[int, dict[int, None]] = {}
+        for point_id, key in keys:
+            points.setdefault(key, {})[point_id] = None
+        own = _keys(both.rows.settings, both.rows.outcomes)
+        alike = {row: points.get(own[row], {}) for row in self._todo if not both.is_empty[row]}
+        for row, ids in alike.items():
+            fitting = (i for i in ids if self._is_free[i] and not self._labels.clashes(row, i))
+            if (point_id := next(fitting, -1)) >= 0:
+                self._take(row, point_id)
+                del ids[point_id]
+        for row in (row for row in alike if row in self._todo):
+            self._take_alike(row, alike[row])
+
+    def _by_settings(self) -> None:
+        """Rows with a told point's settings: with fewer digits, more outcomes or another result."""
+        both, is_told = self._both, self._is_free & ~self._is_pending
+        keys, repeats = fingerprints(both.settings), dict[int, list[int]]()
+        for point_id in np.flatnonzero(is_told).tolist():
+            repeats.setdefault(keys[point_id], []).append(point_id)
+        own = fingerprints(both.rows.settings)
+        found = {row: keys[point_id] for row, point_id in self._nearest(self._todo, is_told)}
+        groups = {row: repeats.get(found.get(row, own[row]), []) for row in self._todo}
+        for row, ids in groups.items():
+            if ids:
+                stored = both.outcomes[ids]
+                is_missing = np.isnan(stored) & np.isfinite(stored).any(axis=1, keepdims=True)
+                is_other = (both.changed(row, stored) & ~is_missing).any(axis=1)
+                self._take_alike(row, np.compress(~is_other, ids).tolist())
+        for row in (row for row in groups if row in self._todo):
+            ids = [i for i in groups[row] if self._is_free[i] and not self._labels.differ(row, i)]
+            ids = [i for i in ids if not self._is_withdrawn[i]] or ids
+            if both.correcting and len(ids) > 1:
+                self._refuse(row, "may correct", ids)
+            elif ids:
+                self._take(row, ids[0])
+
+    def _take_alike(self, row: int, ids: Iterable[int]) -> None:
+        """These have the row's settings and result. A label of its own makes it a replicate."""
+        both, labels, ids = self._both, self._labels, [i for i in ids if self._is_free[i]]
+        rivals = [i for i in ids if not labels.differ(row, i)]
+        same = [i for i in rivals if not labels.clashes(row, i)]
+        if same or (rivals and (both.correcting or both.is_empty[row])):
+            self._take(row, (same or rivals)[0])
+        elif rivals or (ids and (both.correcting or row in self._namesakes)):
+            notes = listed(sorted(labels.clashes(row, (rivals or ids)[0])))
+            self._refuse(row, f"differs only in {notes} from", rivals or ids)
+
+    def _refuse_lookalikes(self) -> None:
+        """A row that would be added, though it may be meant to correct a setting."""
+        both = self._both
+        told = np.flatnonzero(self._is_free & ~self._is_pending)
+        for row in list(self._todo):
+            ids = told[both.has_result(row, both.outcomes[told])].tolist()
+            ids = [i for i in ids if not self._labels.differ(row, i)]
+            if row in self._namesakes:
+                self._refuse(row, "has only the label of", [self._namesakes[row]])
+            elif ids:
+                self._refuse(row, "has other settings, but the result of", ids)
+
+    def _nearest(self, rows: Iterable[int], among: Array) -> list[tuple[int, int]]:
+        both, ids, left = self._both, np.flatnonzero(among), np.array(list(rows), int)
+        typed = both.rows.settings[left], both.rows.places[left]
+        found = matched(both.run.space, both.settings[ids], *typed)
+        return list(zip(left[found >= 0].tolist(), ids[found[found >= 0]].tolist(), strict=True))
+
+    def _take(self, row: int, point_id: int) -> None:
+        self.ids[row], self._is_free[point_id] = point_id, False
+        del self._todo[row]
+
+    def _refuse(self, row: int, relation: str, ids: list[int]) -> None:
+        del self._todo[row]
+        same, new = "add --correct", "give it a label of its own"
+        if self._both.correcting:
+            same, new = f"put that id in a column {ID!r}", "tell it without --correct"
+        self._both.table.fault(
+            row,
+            self._labels.column,
+            f"it {relation} id {' or '.join(map(str, ids[:9]))}. If it is the same experiment, "
+            f"{same}. If it is another one, {new}.",
+        )
 
 
-def versions(run: Run, stored: Array) -> Iterator[tuple[Array, Array, Array]]:
-    """Ids, settings and outcomes: as they are, and then as they were before each correction."""
-    told = np.flatnonzero(~run.archive.entries["pending"])
-    yield told, run.archive.rows[told], stored[told]
-    for amendment in (a for a in run.amendments if a["action"] == "corrected"):
-        before, ids = amendment["before"], np.array(amendment["ids"])
-        is_comparable = before["names"] == run.space.names
-        outcomes = [
-            [value, *(_number(named.get(name)) for name in run.goals.names[1:])]
-            for value, named in zip(before["values"], before["outcomes"], strict=True)
-        ]
-        settings = np.array(before["rows"]) if is_comparable else run.archive.rows[ids]
-        yield ids, settings, np.array(outcomes)
-
-
-def _number(noted: Any) -> float:
-    return noted if isinstance(noted, float) else np.nan
-
-
-def _recalled(run: Run, cells: list[str], rows: Rows) -> int:
-    """How many rows have the lab's id and the settings of a point that was told before."""
-    noted = {i: row[LAB_ID] for i, row in run.archive.measured.items() if LAB_ID in row}
-    labels = map(note_text, noted.values())
-    known = set(zip(labels, fingerprints(run.archive.rows[list(noted)]), strict=True))
-    return sum(pair in known for pair in zip(cells, fingerprints(rows.settings), strict=False))
+def _agreement(both: Comparison, rows: Array, ids: Array) -> Array:
+    """Which of these rows have their point's settings, or its result."""
+    has_settings = ~both.moved(rows, both.settings[ids]).any(axis=1)
+    return np.asarray(has_settings | both.has_result(rows, both.outcomes[ids]))
 
 
 def _keys(rows: Array, values: Array) -> list[int]:

@@ -1,23 +1,25 @@
 """What each row of a table would do to a run: answer, add, correct, or nothing."""
 
-import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from evogo_keras.run import Run, amendments
 from evogo_keras.run.archive import Aside
+from evogo_keras.run.export import STATUS
 from evogo_keras.space import Array
 from evogo_keras.space.measurements import Measurement
 from evogo_keras.space.points import is_outside
-from evogo_keras.tables import identity
+from evogo_keras.space.variables import Choice
+from evogo_keras.tables.comparison import SAVED_AS_SHOWN, SPREADSHEET_PRECISION, Comparison
 from evogo_keras.tables.findings import rows_named
+from evogo_keras.tables.identity import Identities, stated_ids
+from evogo_keras.tables.labels import Labels
 from evogo_keras.tables.reading import Table
-from evogo_keras.tables.rows import note_text, read_notes, read_rows
+from evogo_keras.tables.rows import note_text, read_notes
 from evogo_keras.tables.text import plain
 
-_SPREADSHEET_PRECISION = 1e-14  # they keep 15 digits
-_SAVED_AS_SHOWN = 1e-6  # a smaller change to a number is a spreadsheet's, and no correction
+_OWN_LABEL = "empty its id, and give it a label of its own"
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,10 @@ class Step:
     outcomes: Array
     notes: Measurement
 
+    @property
+    def has_failed(self) -> bool:
+        return bool(np.isnan(self.outcomes).all() or np.isinf(self.outcomes).any())
+
 
 @dataclass
 class Plan:
@@ -39,6 +45,7 @@ class Plan:
         correcting: Whether the table may replace what the run has.
         results: Answers, and experiments that were never asked for.
         completions: Known rows that bring a missing outcome or a note.
+        planned: Rows without a result that are new, or bring something new.
     """
 
     run: Run
@@ -47,33 +54,33 @@ class Plan:
     results: list[Step] = field(default_factory=list)
     corrections: list[Step] = field(default_factory=list)
     completions: list[Step] = field(default_factory=list)
+    planned: list[Step] = field(default_factory=list)
     known: int = 0
+    empty: int = 0
 
     def __post_init__(self) -> None:
         run, table, space = self.run, self.table, self.run.space
-        self._rows = rows = read_rows(run, table)
-        self._stored = run.standing(np.arange(len(run.archive))).outcomes
-        has_settings = all(space.names[column] in table.columns for column in space.free)
-        stated = identity.stated_ids(run, table, rows, has_settings)
-        self._notes = read_notes(run, table)
+        self._both = both = Comparison(run, table, self.correcting)
+        self._rows, stated = both.rows, stated_ids(both)
+        self._notes, rows = read_notes(run, table), both.rows
         is_implied = np.isnan(rows.settings) & (space.low == space.high) & (stated < 0)[:, None]
         rows.settings[is_implied] = np.broadcast_to(space.low, is_implied.shape)[is_implied]
 
-        self._bad = table.findings.bad_lines
+        self._bad, is_left_out = table.findings.bad_lines, self._withdrawn_elsewhere(stated)
         is_usable = ~np.isin(table.lines, list(self._bad)) & ~np.isnan(rows.settings).any(axis=1)
-        todo = np.flatnonzero(is_usable & (stated < 0))
-        ids = identity.found_ids(run, rows, stated, todo, self._stored)
+        todo = np.flatnonzero(is_usable & ~is_left_out & (stated < 0))
+        found = Identities(both, Labels(run, table, self._notes), stated, todo)
+        self._bad = table.findings.bad_lines
         self._is_outside = is_outside(space, rows.settings) & ~np.isnan(rows.settings)
-        self._former: dict[int, list[tuple[Array, Array]]] = {}
-        for version in list(identity.versions(run, self._stored))[1:]:
-            for point_id, settings, outcomes in zip(*version, strict=True):
-                self._former.setdefault(int(point_id), []).append((settings, outcomes))
         self._seen: dict[int, Array] = {}
         self._repeats: list[int] = []
         is_plain = (is_usable & ~self._is_outside.any(axis=1)).tolist()
-        is_identical = self._identical(ids).tolist()
-        for row, point_id in enumerate(ids.tolist()):
-            if point_id < 0 and is_plain[row] and row not in rows.removed:
+        is_identical = self._identical(found.ids).tolist()
+        for row in np.flatnonzero(~is_left_out).tolist():
+            point_id = int(found.ids[row])
+            if both.is_empty[row]:
+                self._plan(row, point_id, is_plain[row])
+            elif point_id < 0 and is_plain[row]:
                 self.results.append(self._new(row))
             elif point_id < 0:
                 self._add(row)
@@ -81,13 +88,9 @@ class Plan:
                 self.known += 1
                 self._seen.setdefault(point_id, rows.outcomes[row])
             elif table.lines[row] not in self._bad:
-                self._revisit(row, point_id, is_stated=stated[row] >= 0)
+                self._revisit(row, point_id, found.is_named[row])
         self._finish()
-
-    @property
-    def changes_nothing(self) -> bool:
-        faults = self.table.findings.faults
-        return not (self.results or self.corrections or self.completions or faults)
+        table.findings.forget({*np.compress(is_left_out | both.is_empty, table.lines).tolist()})
 
     def apply(self) -> None:
         entries = self.run.archive.entries
@@ -101,6 +104,10 @@ class Plan:
         self.run.tell(rows, values, measured=measured, ids=ids)
         ids, rows, values, measured = self._arrays(late + self.corrections + self.completions)
         amendments.correct(self.run, ids, values, measured, rows)
+        ids, rows, values, _ = self._arrays(self.planned)
+        ids[ids < 0] = self.run.expect(rows[ids < 0])
+        notes = [step.notes for step in self.planned]
+        amendments.correct(self.run, ids, values, notes, rows, stay_pending=True)
 
     def _arrays(self, steps: list[Step]) -> tuple[Array, Array, Array, list[Measurement]]:
         names = self.run.goals.names if self.run.goals.named else []
@@ -108,9 +115,34 @@ class Plan:
         return (
             np.array([step.id for step in steps], int),
             np.reshape([step.settings for step in steps], (-1, len(self.run.space.names))),
-            np.array([step.outcomes[0] for step in steps]),
+            np.array([np.nan if s.has_failed else s.outcomes[0] for s in steps]),
             measured if any(measured) else [],
         )
+
+    def _withdrawn_elsewhere(self, stated: Array) -> Array:
+        """The rows of an export that are marked as withdrawn, and not by this run."""
+        own = [i for a in self.run.amendments if a["action"] == "withdrawn" for i in a["ids"]]
+        statuses = self.table.columns.get(STATUS, [""] * len(stated))
+        found = np.array([plain(cell) == "withdrawn" for cell in statuses], bool) & ~np.isin(
+            stated, own
+        )
+        if lines := np.compress(found, self.table.lines).tolist():
+            self.table.findings.remark(f"{rows_named(lines)} left out: marked as withdrawn.")
+        return np.asarray(found)
+
+    def _plan(self, row: int, point_id: int, is_plain: bool) -> None:
+        """A row without a result is pending, if it says where."""
+        self.empty += 1
+        if is_plain and point_id < 0:
+            self.planned.append(self._new(row))
+        elif point_id >= 0 and self.run.archive.entries["pending"][point_id]:
+            asked, notes = self._both.settings[point_id], self._new_notes(row, point_id)
+            is_moved = self._both.moved(row, asked) & (self.correcting and is_plain)
+            settings = np.where(is_moved, self._rows.settings[row], asked)
+            if notes or is_moved.any():
+                self.planned.append(
+                    replace(self._new(row), id=point_id, settings=settings, notes=notes)
+                )
 
     def _add(self, row: int) -> None:
         table, rows = self.table, self._rows
@@ -120,8 +152,6 @@ class Plan:
                 table.fault(row, name, "it is missing, and so is the id. Fill it in.")
             elif name not in table.columns and table.lines[row] not in self._bad:
                 table.fault(row, name, "it is missing, and so is the id. Add the column.")
-        for name, option in rows.removed.get(row, {}).items():
-            table.fault(row, name, f"{option!r} is no longer a choice. Add it with `evogo change`.")
         self._check_inside(row, self._is_outside[row])
         self.results.append(self._new(row))
 
@@ -132,27 +162,28 @@ class Plan:
     def _identical(self, ids: Array) -> Array:
         """The rows that are just what the run has. In a long table, most need no closer look."""
         same = ids >= 0
-        same[same] = (self._rows.settings[same] == self.run.archive.rows[ids[same]]).all(axis=1)
-        same[same] = (self._rows.outcomes[same] == self._stored[ids[same]]).all(axis=1)
+        same[same] = (self._rows.settings[same] == self._both.settings[ids[same]]).all(axis=1)
+        same[same] = (self._rows.outcomes[same] == self._both.outcomes[ids[same]]).all(axis=1)
+        same[same] = ~self.run.archive.entries["pending"][ids[same]]
         return np.asarray(same)
 
     def _revisit(self, row: int, point_id: int, is_stated: bool) -> None:
         """A row that stands for a point of the run."""
         archive, typed, line = self.run.archive, self._rows.settings[row], self.table.lines[row]
-        asked, outcomes = archive.rows[point_id], self._rows.outcomes[row]
+        asked, outcomes = self._both.settings[point_id], self._rows.outcomes[row]
         is_waiting = archive.entries["pending"][point_id] and point_id not in self._seen
-        before = self._seen.get(point_id, self._stored[point_id])
-        if not (is_waiting or self.correcting) and self._was_replaced(row, point_id):
+        before = self._seen.get(point_id, self._both.outcomes[point_id])
+        if not (is_waiting or self.correcting) and self._both.was_replaced(row, point_id):
             self.known += 1
             return
-        is_moved = identity.differences(self.run, self._rows, row, asked)
+        is_moved = self._both.moved(row, asked)
         if is_waiting:
-            is_typed = np.abs(asked - typed) > _SPREADSHEET_PRECISION * np.abs(asked)
+            is_typed = is_moved | (np.abs(asked - typed) > SPREADSHEET_PRECISION * np.abs(asked))
         else:
-            is_typed = is_moved | (np.abs(asked - typed) > _SAVED_AS_SHOWN * np.abs(asked))
+            is_typed = is_moved | (np.abs(asked - typed) > SAVED_AS_SHOWN * np.abs(asked))
             is_typed &= self.correcting and is_stated
         settings = np.where(is_typed, typed, asked)
-        is_changed = self._changed(row, before) & ~is_waiting
+        is_changed = self._both.changed(row, before) & ~is_waiting
         is_late = is_changed & ~np.isfinite(before) & (is_stated or np.isfinite(before).any())
         is_replaced = is_changed & ~is_late
         if is_replaced.any() and not (is_stated or self.correcting):
@@ -160,6 +191,15 @@ class Plan:
             self._add(row)
             return
 
+        is_withdrawn = archive.entries["aside"][point_id] == Aside.WITHDRAWN
+        if is_withdrawn and not is_waiting and (is_changed.any() or is_typed.any()):
+            self.table.fault(
+                row,
+                self.run.goals.names[0],
+                f"id {point_id} is withdrawn, so a correction would not count. Run `evogo restore` "
+                f"first. If it is another experiment, {_OWN_LABEL}.",
+            )
+            return
         self._check_inside(row, self._is_outside[row] & is_typed)
         if not self.correcting:
             self._refuse_moves(row, point_id, is_moved)
@@ -181,80 +221,58 @@ class Plan:
         else:
             self.known += 1
 
-    def _changed(self, row: int, stored: Array) -> Array:
-        """Which outcomes the row states, and states differently. Fewer decimals are no change."""
-        values, places = self._rows.outcomes[row], self._rows.outcome_places[row]
-        margins = np.where(places < 1, places / 2, 0)
-        if self.correcting:
-            margins = np.minimum(margins, _SAVED_AS_SHOWN * np.abs(values))
-        with np.errstate(invalid="ignore"):
-            is_close = np.abs(stored - values) <= margins + _SPREADSHEET_PRECISION * np.abs(values)
-        is_stated = [bool(plain(self.table.columns[name][row])) for name in self.run.goals.names]
-        return np.asarray(
-            ~np.where(np.isfinite(values), is_close, ~np.isfinite(stored)) & is_stated
-        )
-
-    def _was_replaced(self, row: int, point_id: int) -> bool:
-        """Whether the row is from before a correction, as in an old file that is told again."""
-
-        def fits(settings: Array, outcomes: Array) -> bool:
-            is_moved = identity.differences(self.run, self._rows, row, settings)
-            return not (is_moved.any() or self._changed(row, outcomes).any())
-
-        was_so = any(fits(*version) for version in self._former.get(point_id, ()))
-        return was_so and not fits(self.run.archive.rows[point_id], self._stored[point_id])
-
     def _new_notes(self, row: int, point_id: int) -> Measurement:
         archive = self.run.archive
-        has, settings = archive.measured.get(point_id, {}), archive.unplaced.get(point_id, ())
+        has = archive.unplaced.get(point_id, {}) | archive.measured.get(point_id, {})
+        may_replace = self.correcting or archive.entries["pending"][point_id]
         return {
             name: note
             for name, note in self._notes[row].items()
-            if name not in settings
-            and not (isinstance(note, float) and math.isnan(note))
-            and (name not in has or (self.correcting and note_text(note) != note_text(has[name])))
+            if note == note
+            and (name not in has or (may_replace and note_text(note) != note_text(has[name])))
         }
 
     def _check_inside(self, row: int, is_outside: Array) -> None:
         space = self.run.space
         for column in np.flatnonzero(is_outside):
-            value, low, high = (
-                self._rows.settings[row, column],
-                space.low[column],
-                space.high[column],
+            name, value = space.names[column], float(self._rows.settings[row, column])
+            text = (
+                f"{value!r} is outside {space.low[column]:.15g} to {space.high[column]:.15g}. "
+                "Correct it, widen the range with `evogo change`, or leave the row out with "
+                "--skip-invalid."
             )
-            self.table.fault(
-                row,
-                space.names[column],
-                f"{float(value)!r} is outside {low:.15g} to {high:.15g}. Correct it, widen the "
-                "range with `evogo change`, or leave the row out with --skip-invalid.",
-            )
+            if isinstance(space.variables[name], Choice):
+                cell = plain(self.table.columns[name][row])
+                text = f"{cell!r} is no longer a choice. Add it with `evogo change`."
+            self.table.fault(row, name, text)
 
     def _refuse_moves(self, row: int, point_id: int, is_moved: Array) -> None:
         for column in np.flatnonzero(is_moved):
             name = self.run.space.names[column]
             asked = self.run.space.to_columns(self.run.archive.rows[[point_id]])[name].tolist()[0]
+            asked = self.run.archive.unplaced.get(point_id, {}).get(name, asked)
             self.table.fault(
                 row,
                 name,
                 f"id {point_id} asked for {asked!r}, not {self.table.columns[name][row]!r}. If it "
-                "was run at these settings, add --correct. If it is another one, empty its id.",
+                f"was run at these settings, add --correct. If it is another one, {_OWN_LABEL}.",
             )
 
     def _refuse_values(self, row: int, point_id: int, before: Array, is_replaced: Array) -> None:
-        replace = "" if point_id in self._seen else "To replace it, add --correct. "
+        remedy = "" if point_id in self._seen else "To replace it, add --correct. "
         for column in np.flatnonzero(is_replaced):
             self.table.fault(
                 row,
                 self.run.goals.names[column],
-                f"id {point_id} already has the value {float(before[column])!r}. {replace}"
-                "To record a repeat of the experiment, empty the id.",
+                f"id {point_id} already has the value {float(before[column])!r}. {remedy}"
+                f"To record a repeat of the experiment, {_OWN_LABEL}.",
             )
 
     def _finish(self) -> None:
         bad = self.table.findings.bad_lines
-        for steps in (self.results, self.corrections, self.completions):
+        for steps in (self.results, self.corrections, self.completions, self.planned):
             steps[:] = [step for step in steps if step.line not in bad]
+        self.planned = [step for step in self.planned if step.id not in self._seen]
         if repeats := [line for line in self._repeats if line not in bad]:
             self.table.findings.remark(
                 f"{rows_named(repeats)}: known settings with another result count as a repeat. "

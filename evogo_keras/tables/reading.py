@@ -12,7 +12,7 @@ from evogo_keras.space import Array
 from evogo_keras.tables import numbers
 from evogo_keras.tables.cells import Dialect, Reading, Row, readings
 from evogo_keras.tables.findings import Findings, TableError
-from evogo_keras.tables.text import listed, loose, plain, without_unit
+from evogo_keras.tables.text import is_pending, listed, loose, plain, without_unit
 
 _HEADER_SEARCH_ROWS = 100
 _SYMBOL = 2  # letters; in a name this short, case may mean something, as in T and t
@@ -48,7 +48,7 @@ class Table:
     def leave_out_empty(self, names: Iterable[str]) -> int:
         """The rows that have nothing in any of these columns. Their number is returned."""
         cells = zip(*(self.columns[name] for name in names), strict=True)
-        empty = [row for row, found in enumerate(cells) if not any(map(plain, found))]
+        empty = [row for row, found in enumerate(cells) if all(map(is_pending, found))]
         self.leave_out(empty)
         return len(empty)
 
@@ -154,7 +154,7 @@ def _header(
         head = itertools.islice(_until_error(reading.rows()), _HEADER_SEARCH_ROWS)
         here = []
         for line, row in enumerate(head, 1):
-            positions = _positions(row, names)
+            positions = positions_of(row, names)
             closest = max(closest, (len(positions), row), key=lambda c: (c[0], _filled(c[1])))
             ranks = [rank for rank, wanted in enumerate(required) if positions.keys() >= {*wanted}]
             here += [_Header(rank, reading, line, row, positions) for rank in ranks[:1]]
@@ -162,7 +162,7 @@ def _header(
                 break
         found += sorted(here, key=lambda header: header.rank)[:1]
     if not found:
-        missing = [name for name in required[0] if name not in _positions(closest[1], names)]
+        missing = [name for name in required[0] if name not in positions_of(closest[1], names)]
         has = [plain(cell)[:40] for cell in closest[1] if plain(cell)]
         raise TableError(
             f"No header in the first {_HEADER_SEARCH_ROWS} rows has all the columns. It lacks "
@@ -193,7 +193,7 @@ def _until_error(rows: Iterable[Row]) -> Iterator[Row]:
         return
 
 
-def _positions(row: Row, names: Sequence[str]) -> dict[str, list[int]]:
+def positions_of(row: Row, names: Sequence[str]) -> dict[str, list[int]]:
     """Where each name stands: as it is spelled, or else loosely, or else but for a unit."""
     exact = {plain(name): name for name in names} | {name: name for name in names}
     spelled: dict[str, list[str]] = {}

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from evogo_keras.run import Run
-from evogo_keras.run.export import ID, OWN_COLUMNS, STATUS
+from evogo_keras.run.export import ID, OWN_COLUMNS
 from evogo_keras.space.variables import Choice
 from evogo_keras.tables import columns
 from evogo_keras.tables.cells import Dialect
-from evogo_keras.tables.findings import TableError, rows_named
+from evogo_keras.tables.findings import TableError
 from evogo_keras.tables.plan import Plan
 from evogo_keras.tables.reading import Table, read_table
-from evogo_keras.tables.text import listed
+from evogo_keras.tables.text import is_pending, listed
 from evogo_keras.tables.writing import check_names
 
 
@@ -49,7 +49,6 @@ def tell_table(
         table = experiments_in(run, path, Dialect(encoding, decimal_mark, sheet), value_columns)
     except TableError as error:
         raise TableError(f"{path}: {error} Nothing was recorded.") from None
-    empty = leave_out_unfinished(run, table)
     plan, findings = Plan(run, table, correct), table.findings
     faults = findings.indented()
     if faults and not skip_invalid:
@@ -58,11 +57,17 @@ def tell_table(
             "Nothing was recorded. With --skip-invalid, the other rows are."
         )
     plan.apply()
+    told = [step.settings for step in plan.results + plan.corrections]
+    for label, count in run.region.broken_by(np.array(told)).items() if told else ():
+        findings.remark(
+            f"The constraint {label} is broken by {count:,} of {len(told):,} rows. "
+            "The model learns from them, but none can be the best."
+        )
     return Summary(
         len(plan.results),
-        sum(not np.isfinite(step.outcomes).any() for step in plan.results),
+        sum(step.has_failed for step in plan.results),
         plan.known,
-        empty,
+        plan.empty,
         len(plan.corrections),
         len(plan.completions),
         len(findings.bad_lines),
@@ -83,18 +88,10 @@ def experiments_in(
     columns.leave_out_summaries(table, options)
     may_guess = not (run.goals.named or value_columns)
     columns.name_results(table, results, space.names, may_guess)
+    for name in results:
+        table.columns[name] = ["" if is_pending(cell) else cell for cell in table.columns[name]]
     table.find_decimal_mark([*results, *(name for name in space.names if name not in options)])
     return table
-
-
-def leave_out_unfinished(run: Run, table: Table) -> int:
-    """Rows without a result, whose number is returned, and another run's withdrawn rows."""
-    statuses = table.columns.get(STATUS, ()) if not len(run.archive) else ()
-    if withdrawn := [row for row, status in enumerate(statuses) if status == "withdrawn"]:
-        lines = [table.lines[row] for row in withdrawn]
-        table.findings.remark(f"{rows_named(lines)} left out: marked as withdrawn.")
-        table.leave_out(withdrawn)
-    return table.leave_out_empty(run.goals.names)
 
 
 def _result_columns(run: Run, given: Sequence[str]) -> dict[str, str]:

@@ -22,29 +22,23 @@ _ABSENT = numbers.Number(math.nan, 0)
 
 @dataclass(frozen=True)
 class Rows:
-    """A number is NaN where its cell is empty or bad. Its place is a unit of its last digit.
-
-    Attributes:
-        removed: For some rows, the options in them that the space has had, and has no more.
-    """
+    """A number is NaN where its cell is empty or bad. Its place is a unit of its last digit."""
 
     settings: Array
     places: Array
     outcomes: Array
     outcome_places: Array
-    removed: dict[int, dict[str, object]]
 
 
 def read_rows(run: Run, table: Table) -> Rows:
     """Bad cells are noted in the table's findings."""
     space, count = run.space, len(table.lines)
     settings = np.full((count, len(space.names), 2), _ABSENT[:2])
-    removed: dict[int, dict[str, object]] = {}
     for column, (name, variable) in enumerate(space.variables.items()):
         if name not in table.columns:
             continue
         if isinstance(variable, Choice):
-            settings[:, column, 0] = read_choices(run, table, name, variable, removed)
+            settings[:, column, 0] = read_choices(run, table, name, variable)
             continue
         typed = percentages.scaled_settings(run, table, name, table.numbers_in(name))
         for row, number in typed.items():
@@ -57,7 +51,7 @@ def read_rows(run: Run, table: Table) -> Rows:
     found = [_outcomes(run, table, *pair) for pair in zip(run.goals.names, stored.T, strict=True)]
     outcomes = np.stack(found, axis=1)
     points = tidied(space, settings[..., 0].copy())
-    return Rows(points, settings[..., 1], outcomes[..., 0], outcomes[..., 1], removed)
+    return Rows(points, settings[..., 1], outcomes[..., 0], outcomes[..., 1])
 
 
 def read_notes(run: Run, table: Table) -> list[Measurement]:
@@ -76,9 +70,9 @@ def read_notes(run: Run, table: Table) -> list[Measurement]:
     return notes
 
 
-def note_text(note: float | str) -> str:
+def note_text(note: object) -> str:
     """A note is compared as text, since one file's column may be numbers and another's not."""
-    return f"{note:.15g}" if isinstance(note, float) else note
+    return f"{note:.15g}" if isinstance(note, float) else str(note)
 
 
 def _noted_number(cell: object, mark: str) -> float | None:

@@ -12,6 +12,7 @@ UNWRITABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 _UNIT = re.compile(r"(?<=\S)\s*(\([^()]*\)|\[[^\[\]]*\]|%|\s/\s*\S+)$")
 _LETTERS = re.compile(r"[^\W\d_]+")
 _AROMATIC_ATOMS = set("bcnops")  # in SMILES, their case tells benzene from cyclohexane
+_PENDING = {"", "pending", "planned", "queued", "running", "inprogress", "waiting", "todo", "tbd"}
 _SHORT_WORDS = {"no", "on", "ok", "of", "in", "up"}
 
 
@@ -30,6 +31,11 @@ def compact(cell: object) -> str:
 def loose(cell: object) -> str:
     """The same, and regardless of letter case."""
     return compact(cell).casefold()
+
+
+def is_pending(cell: object) -> bool:
+    """Whether a result's cell is empty, or says that the result is still to come."""
+    return loose(cell) in _PENDING
 
 
 def without_unit(cell: object) -> str:

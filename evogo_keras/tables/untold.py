@@ -3,10 +3,10 @@
 import math
 import re
 import zipfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from evogo_keras.run import Run
+from evogo_keras.run import Run, amendments
 from evogo_keras.run.export import ID, REMARK, ROUND, STATUS
 from evogo_keras.tables import numbers
 from evogo_keras.tables.cells import Dialect
@@ -34,8 +34,9 @@ def first_untold(path: Path, run: Run, lines: Sequence[Sequence[object]]) -> str
     points = {str(line[0]): dict(zip(names, line, strict=True)) for line in lines[1:]}
     unlisted = points.keys() - set(map(plain, table.columns[ID]))
     former: dict[str, list[Point]] = {}
-    for point_id, version in _replaced(run):
-        former.setdefault(str(point_id), []).append(version)
+    for was in amendments.replaced(run):
+        version = was.settings | {REMARK: was.reason} | was.outcomes
+        former.setdefault(str(was.id), []).append(version)
     for line, *cells in zip(table.lines, *table.columns.values(), strict=True):
         row = dict(zip(table.columns, cells, strict=True))
         key = plain(row[ID])
@@ -81,16 +82,3 @@ def _says(cell: object, value: object) -> bool:
 def _rounds_to(cell: object, value: object) -> bool:
     asked, told = numbers.guess(cell), numbers.guess(value)
     return bool(asked and told and abs(asked.value - told.value) <= told.last_place / 2)
-
-
-def _replaced(run: Run) -> Iterator[tuple[int, Point]]:
-    """Each point as it was before it was corrected, or tried again."""
-    for amendment in (a for a in run.amendments if a["action"] in ("corrected", "retried")):
-        before = amendment["before"]
-        for index, point_id in enumerate(amendment["ids"]):
-            was = dict(zip(before["names"], before["rows"][index], strict=True))
-            for name, variable in run.space.variables.items():
-                if name in was and (options := getattr(variable, "choices", None)):
-                    was[name] = options[int(was[name]) % len(options)]
-            was |= {run.goals.names[0]: before["values"][index], REMARK: before["reasons"][index]}
-            yield point_id, was | before["outcomes"][index]

@@ -46,7 +46,8 @@ def export_lines(run: Run, ids: Array) -> Iterator[Sequence[object]]:
     for failed, cells in zip(has_no_value, zip(*columns.values(), strict=True), strict=True):
         settings = ["None" if cell is None else cell for cell in cells[: width + 1]]
         line = settings + [_tidy(cell) for cell in cells[width + 1 :]]
-        line[first] = "failed" if failed else line[first]
+        if failed:  # in the place of the first outcome that is not known
+            line[line.index(None, first)] = "failed"
         yield line
 
 

@@ -1,0 +1,77 @@
+"""A table's rows beside a run's points: what differs by more than the digits that were written."""
+
+import numpy as np
+
+from evogo_keras.run import Run, amendments, settings
+from evogo_keras.run.matching import slack
+from evogo_keras.space import Array
+from evogo_keras.tables.reading import Table
+from evogo_keras.tables.rows import read_rows
+from evogo_keras.tables.text import loose, plain
+
+SPREADSHEET_PRECISION = 1e-14  # they keep 15 digits
+SAVED_AS_SHOWN = 1e-6  # a smaller change to a number is a spreadsheet's, and no correction
+_FAILED = ("failed", "fail", "failure")  # unlike NA, which beside other outcomes is only missing
+
+
+class Comparison:
+    """Both sides' settings and outcomes.
+
+    Attributes:
+        correcting: Whether the table may replace what the run has.
+        former: For a corrected point, its settings and its outcomes before each correction.
+    """
+
+    def __init__(self, run: Run, table: Table, correcting: bool) -> None:
+        self.run, self.table, self.correcting = run, table, correcting
+        self.rows, names = read_rows(run, table), run.goals.names
+        cells = np.array([table.columns[name] for name in names], object).T
+        self._is_stated = np.vectorize(lambda cell: bool(plain(cell)), [bool])(cells)
+        self.is_empty = ~self._is_stated.any(axis=1)
+        if len(names) > 1:
+            self.rows.outcomes[np.vectorize(lambda c: loose(c) in _FAILED, [bool])(cells)] = np.inf
+        everything = np.arange(len(run.archive))
+        self.settings, self.outcomes = settings.rows_of(run, everything), run.outcomes(everything)
+        replaced = [was for was in amendments.replaced(run) if was.kind == "corrected"]
+        ids = np.array([was.id for was in replaced], int)
+        rows = settings.rows_of(run, ids, [was.settings for was in replaced])
+        self.former: dict[int, list[tuple[Array, Array]]] = {}
+        for row, was in zip(rows, replaced, strict=True):
+            outcomes = [
+                v if isinstance(v := was.outcomes.get(name), float) else np.nan for name in names
+            ]
+            self.former.setdefault(was.id, []).append((row, np.array(outcomes)))
+
+    def moved(self, row: int | Array, stored: Array) -> Array:
+        """Which settings the row states, and as more than a rounding of the stored ones."""
+        typed = self.rows.settings[row]
+        margins = slack(self.run.space, typed, self.rows.places[row]) * (1 + 1e-9)
+        return np.asarray(~(np.abs(stored - typed) <= margins) & ~np.isnan(typed))
+
+    def changed(self, row: int | Array, stored: Array) -> Array:
+        """Which outcomes the row states, and states differently. Fewer decimals are no change."""
+        values, places = self.rows.outcomes[row], self.rows.outcome_places[row]
+        margins = np.where(places < 1, places / 2, 0)
+        if self.correcting:
+            margins = np.minimum(margins, SAVED_AS_SHOWN * np.abs(values))
+        with np.errstate(invalid="ignore"):
+            is_close = np.abs(stored - values) <= margins + SPREADSHEET_PRECISION * np.abs(values)
+        is_failed = np.isinf(stored).any(-1, keepdims=True) | np.isnan(stored).all(
+            -1, keepdims=True
+        )
+        is_same = np.where(np.isinf(values), is_failed, ~np.isfinite(stored))
+        return np.asarray(~np.where(np.isfinite(values), is_close, is_same) & self._is_stated[row])
+
+    def has_result(self, row: int | Array, stored: Array) -> Array:
+        """Whether the row states these outcomes. Failures are too alike to tell anything by."""
+        is_known = np.isfinite(self.rows.outcomes[row]).any(axis=-1)
+        return np.asarray(is_known & ~self.changed(row, stored).any(axis=-1))
+
+    def was_replaced(self, row: int, point_id: int) -> bool:
+        """Whether the row is from before a correction, as in an old file that is told again."""
+
+        def fits(settings: Array, outcomes: Array) -> bool:
+            return not (self.moved(row, settings).any() or self.changed(row, outcomes).any())
+
+        was_so = any(fits(*version) for version in self.former.get(point_id, ()))
+        return was_so and not fits(self.settings[point_id], self.outcomes[point_id])

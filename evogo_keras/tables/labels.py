@@ -1,0 +1,67 @@
+"""What a lab calls its experiments, and the other notes that tell two of them apart."""
+
+import collections
+import functools
+import re
+
+from evogo_keras.run import Run
+from evogo_keras.space.measurements import Measurement
+from evogo_keras.tables import numbers
+from evogo_keras.tables.columns import is_label
+from evogo_keras.tables.reading import Table
+from evogo_keras.tables.rows import note_text
+from evogo_keras.tables.text import loose, plain
+
+_CODE = re.compile(r"[^\W\d][\w./-]*\d\w*")  # such as A1 or JS-042b
+_WORDS = ("name", "label", "code")
+_header = functools.lru_cache(loose)
+
+
+class Labels:
+    """A label is a row's cells in all columns that name it, such as its plate and its well."""
+
+    def __init__(self, run: Run, table: Table, notes: list[Measurement]) -> None:
+        first, cells = next(iter(table.columns.items()))
+        noted = {name for row in notes for name in row} - {*table.unnamed}
+        names = {name for name in noted if is_label(table, name) or loose(name) in _WORDS}
+        if first in noted and all(_CODE.fullmatch(plain(cell)) for cell in cells if plain(cell)):
+            names.add(first)
+        self.column = next((name for name in table.columns if name in names), first)
+        self._names, self._headers = set(map(loose, names)), set(map(loose, noted))
+        self._rows = [self._texts(row) for row in notes]
+        self._points = {i: self._texts(row) for i, row in run.archive.measured.items()}
+
+    def namesakes(self) -> dict[int, int]:
+        """For each row whose label one point has, and no other point or row, that point."""
+        points = collections.defaultdict(list)
+        for point_id, texts in self._points.items():
+            points[frozenset(item for item in texts.items() if item[0] in self._names)].append(
+                point_id
+            )
+        # An earlier table may have had fewer of these columns.
+        kinds = {frozenset(name for name, _ in label) for label in points if label}
+        rows = collections.defaultdict(list)
+        for row, texts in enumerate(self._rows):
+            labels = (frozenset((name, texts.get(name, "")) for name in kind) for kind in kinds)
+            found = [points[label] for label in labels if label in points]
+            if len(found) == 1 and len(found[0]) == 1:
+                rows[found[0][0]].append(row)
+        return {found[0]: point_id for point_id, found in rows.items() if len(found) == 1}
+
+    def clashes(self, row: int, point_id: int) -> set[str]:
+        """The notes that both have, and have differently."""
+        own, other = self._rows[row], self._points.get(point_id, {})
+        return {name for name, text in own.items() if other.get(name, text) != text}
+
+    def differ(self, row: int, point_id: int) -> bool:
+        return bool(self.clashes(row, point_id) & self._names)
+
+    def _texts(self, notes: Measurement) -> dict[str, str]:
+        """Without what a spreadsheet changes when it saves them: 007 is 7, and 0.50 is 0.5."""
+        texts = {}
+        for name, note in notes.items():
+            if (header := _header(name)) in self._headers and note == note:
+                number = header not in self._names and isinstance(note, str) and numbers.guess(note)
+                text = loose(note_text(number.value if number else note))
+                texts[header] = text.lstrip("0") or text
+        return texts

@@ -1,0 +1,228 @@
+"""An experiment is known by its id, or else by its label. What is unclear is refused."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import evogo_keras as eg
+from evogo_keras.tables.findings import TableError
+from evogo_keras.tables.results import Summary, tell_table
+
+SPACE = {"heat": (20, 90), "solvent": eg.Choice(["water", "oil", "ether"])}
+PLAIN = "heat,solvent,value\n"
+LABELLED = f"Sample,{PLAIN}"
+
+
+@pytest.fixture
+def optimizer(tmp_path):
+    with eg.EvoGO(SPACE, 6, maximize=True, checkpoint=tmp_path / "run.evogo") as optimizer:
+        yield optimizer
+        optimizer.sync()
+    assert eg.EvoGO.load(tmp_path / "run.evogo").export().equals(optimizer.export())
+
+
+@pytest.fixture
+def tell(optimizer, tmp_path):
+    def call(text, **options):
+        (tmp_path / "table.csv").write_text(text, encoding="utf-8")
+        return tell_table(optimizer.run, tmp_path / "table.csv", **options)
+
+    return call
+
+
+def record(optimizer, *columns):
+    return optimizer.export()[list(columns)].values.tolist()
+
+
+@pytest.mark.parametrize("header", ["Sample", "id", "Probe", "name"])
+def test_a_correction_goes_to_its_label(header, optimizer, tell):
+    tell(f"{header},{PLAIN}A1,40,oil,61\nB1,40,oil,660\nC1,27,oil,99\n")
+    assert tell(f"{header},{PLAIN}B1,40,oil,66\n", correct=True).corrected == 1
+    assert tell(f"{header},{PLAIN}C1,72,oil,99\n", correct=True).corrected == 1
+    assert record(optimizer, "heat", "value") == [[40, 61], [40, 66], [72, 99]]
+
+
+def test_the_labs_own_numbers_are_not_taken_for_the_runs(optimizer, tell):
+    tell(f"id,{PLAIN}1,40,oil,61\n2,40,oil,660\n3,27,oil,99\n4,50,oil,5\n")
+    tell(f"id,{PLAIN}1,40,oil,62\n", correct=True)
+    tell(f"id,{PLAIN}3,72,oil,99\n", correct=True)
+    assert record(optimizer, "heat", "value") == [[40, 62], [40, 660], [72, 99], [50, 5]]
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "correct", "message"),
+    [
+        (PLAIN + "40,oil,61\n40,oil,660", PLAIN + "40,oil,66", True, "may correct id 0 or 1"),
+        (PLAIN + "27,oil,99", PLAIN + "72,oil,99", True, "the result of id 0"),
+        (LABELLED + "A1,27,oil,99", LABELLED + "A1,72,oil,9", True, "only the label of id 0"),
+        (LABELLED + "A1,27,oil,99", LABELLED + "A1,72,oil,99", False, "add --correct"),
+        (LABELLED + "A1,27,oil,99", LABELLED + "A1,27,oil,9", False, "add --correct"),
+        (f"day,{PLAIN}Mon,27,oil,9", f"day,{PLAIN}Tue,27,oil,9", False, "only in 'day' from id 0"),
+    ],
+)
+def test_what_is_ambiguous_is_refused(first, second, correct, message, optimizer, tell):
+    tell(first)
+    before = optimizer.export()
+    with pytest.raises(TableError, match=f"Row 2.*{message}"):
+        tell(second, correct=correct)
+    assert optimizer.export().equals(before)
+
+
+def test_an_equal_replicate_counts_and_a_file_counts_once(optimizer, tell):
+    files = [f"Sample,Date,{PLAIN}{row},40,oil,61\n" for row in ("007,May 1", "008,May 2")]
+    assert [tell(text).recorded for text in files * 2] == [1, 1, 0, 0]
+    assert tell(files[0].replace("007", "7")).known == 1
+    assert record(optimizer, "Sample") == [["007"], ["008"]]
+
+
+def test_tables_may_each_count_from_one_and_a_label_may_have_two_columns(optimizer, tell):
+    files = [f"Entry,{PLAIN}1,{heat},oil,{heat}\n2,{heat},water,1{heat}\n" for heat in (30, 50)]
+    files += [f"plate,well,{PLAIN}{plate},A1,70,oil,7\n{plate},A2,70,oil,8\n" for plate in "PQ"]
+    assert [tell(text).recorded for text in files * 2] == [2] * 4 + [0] * 4
+    tell(files[1].replace("150", "15"), correct=True)
+    tell(f"plate,well,{PLAIN}Q,A1,70,oil,9\n", correct=True)
+    assert optimizer.result().history.y.tolist() == [30, 130, 50, 15, 7, 8, 9, 8]
+
+
+@pytest.mark.parametrize("has_points", [0, 1, 4])
+def test_a_withdrawn_row_stays_out_of_another_run(has_points, optimizer, tell, tmp_path):
+    first = eg.EvoGO(SPACE | {"heat": (0, 999)})
+    first.tell([{"heat": heat, "solvent": "oil"} for heat in (30, 40, 900)], [1, 870, 3])
+    first.withdraw(ids=[1, 2])
+    frame = first.export(tmp_path / "all.csv")
+    if has_points:
+        tell(PLAIN + "80,water,5\n" * has_points)
+    for _ in range(2):
+        tell_table(optimizer.run, tmp_path / "all.csv")
+    assert optimizer.result().history.y.tolist() == [5] * has_points + [1]
+    third = eg.EvoGO(first.run.space)
+    for run in (first, third):
+        run.tell(frame, frame["value"])
+        assert run.result().history.y.tolist() == [1]
+
+
+def test_a_withdrawn_point_is_restored_before_it_is_corrected(optimizer, tell):
+    tell(PLAIN + "40,oil,870\n")
+    optimizer.withdraw(ids=[0])
+    with pytest.raises(ValueError, match=r"Id 0 is withdrawn.*Restore"):
+        optimizer.correct(ids=[0], y=[87])
+    for text in ("id,value\n0,87\n", PLAIN + "40,oil,87\n"):
+        with pytest.raises(TableError, match=r"id 0 is withdrawn.*evogo restore"):
+            tell(text, correct=True)
+
+
+def test_an_index_says_which_value_is_whose(optimizer):
+    frame = pd.DataFrame(optimizer.ask()).assign(y=lambda frame: frame["heat"])
+    optimizer.tell(frame, frame["y"].sort_values())
+    optimizer.correct(frame, frame["y"].sort_values(ascending=False) + 1)
+    assert optimizer.result().history.y.tolist() == (frame["heat"] + 1).tolist()
+    with pytest.raises(ValueError, match="different indexes"):
+        optimizer.tell(frame.iloc[1:4], frame["y"].iloc[2:5])
+    for outcomes in (frame[["y"]][::-1], {"y": frame["y"][::-1]}):
+        named = eg.EvoGO(SPACE, objectives={"y": "max"})
+        named.tell(frame, outcomes)
+        assert named.result().history.y.tolist() == frame["heat"].tolist()
+
+
+def test_a_row_without_a_result_is_pending_and_not_asked_again(tmp_path):
+    optimizer, path = eg.EvoGO({"n": eg.Integer(1, 6)}), tmp_path / "table.csv"
+    path.write_text("Sample,n,Yield\nA1,1,61\nA2,2,\nA3,3,PENDING\nA4,4,tbd\nsigned AB,,\n")
+    assert tell_table(optimizer.run, path) == Summary(1, 0, 0, 4)
+    assert tell_table(optimizer.run, path) == Summary(0, 0, 1, 4)
+    assert optimizer.pending() == [{"n": n} for n in (2, 3, 4)]
+    assert sorted(point["n"] for point in optimizer.ask(6)) == [5, 6]
+    optimizer.withdraw(ids=[3])
+    optimizer.tell({"n": 2}, 7)
+    path.write_text(path.read_text().replace("PENDING", "8"))
+    assert tell_table(optimizer.run, path) == Summary(1, 0, 1, 3)
+    assert record(optimizer, "Sample", "evogo_status")[:4] == [
+        *(["A1", "done"], ["A2", "done"], ["A3", "done"], ["A4", "withdrawn"])
+    ]
+
+
+@pytest.mark.parametrize("objectives", [("yield", "cost"), ("cost", "yield")])
+def test_failed_beside_a_known_cost_is_a_failure(objectives, tmp_path):
+    first, second = (
+        eg.EvoGO({"x": (0, 9)}, objectives=dict.fromkeys(objectives, "min")) for _ in "ab"
+    )
+    (tmp_path / "table.csv").write_text("x,yield,cost\n1,failed,3\n2,NA,4\n3,61,5\n")
+    assert tell_table(first.run, tmp_path / "table.csv") == Summary(3, 1, 0, 0)
+    first.export(tmp_path / "all.csv")
+    tell_table(second.run, tmp_path / "all.csv")
+    for optimizer in (first, second):
+        assert tell_table(optimizer.run, tmp_path / "table.csv") == Summary(0, 0, 3, 0)
+        assert optimizer.result().history.failed.tolist() == [True, False, False]
+        assert np.isnan(optimizer.result().history.y[0])
+        assert record(optimizer, "cost", "evogo_status")[0] == [3, "failed"]
+
+
+def test_tell_says_how_many_rows_break_which_constraint(optimizer, tell):
+    optimizer.change(constraints=["heat <= 50", "heat >= 25"])
+    (remark,) = tell(PLAIN + "40,oil,1\n60,oil,2\n70,oil,3\n").remarks
+    assert remark.startswith("The constraint 'heat <= 50' is broken by 2 of 3 rows.")
+
+
+def test_pending_points_that_a_change_forbids_wait(optimizer):
+    asked = optimizer.ask()
+    optimizer.change(constraints="heat <= 55")
+    assert optimizer.pending() == [point for point in asked if point["heat"] <= 55] != asked
+    optimizer.change(SPACE | {"heat": eg.Levels([20, 90])}, constraints=None)
+    assert optimizer.pending() == []
+    optimizer.change(SPACE)
+    assert optimizer.pending() == asked
+
+
+def test_a_variable_takes_its_settings_from_the_notes_in_any_spelling(optimizer, tell):
+    tell(f"Salt (g),{PLAIN}0.50,40,oil,1\n")
+    optimizer.change({"heat": (20, 90)})
+    tell("heat,Solvent,salt,value\n50,Ether,2,2\n55,,n/a,3\n")
+    optimizer.tell({"heat": 60, "solvent": "oil"}, 4)
+    optimizer.change(SPACE | {"salt": (0, 5)}, fill={"solvent": "water", "salt": 0})
+    assert record(optimizer, "solvent", "salt") == [
+        *(["oil", 0.5], ["ether", 2], ["water", 0], ["oil", 0])
+    ]
+
+
+@pytest.mark.parametrize("way", ["python", "ids", "no ids"])
+def test_a_batch_with_a_choice_that_is_removed_since_can_be_told(way, optimizer, tell):
+    asked = optimizer.ask()
+    batch = pd.DataFrame(asked).assign(value=range(6))
+    optimizer.change(SPACE | {"solvent": eg.Choice(["oil", "ether"])})
+    if way == "python":
+        optimizer.tell(asked, batch["value"])
+        optimizer.correct(asked, batch["value"])
+    else:
+        assert tell(batch.to_csv(index=way == "ids", index_label="id")).recorded == 6
+    assert optimizer.result().nfev == 4
+    optimizer.change(SPACE)
+    columns = ["solvent", "value"]
+    assert (
+        record(optimizer, *columns)
+        == pd.read_csv(io.StringIO(batch.to_csv()))[columns].values.tolist()
+    )
+
+
+def test_a_correction_of_a_row_with_a_removed_choice_is_kept(optimizer, tell):
+    old = LABELLED + "A1,40,water,1\nA2,50,oil,2\nA3,60,water,3\n"
+    tell(old)
+    optimizer.change(SPACE | {"solvent": eg.Choice(["oil", "ether"])})
+    with pytest.raises(TableError, match="'water' is no longer a choice"):
+        tell(LABELLED + "A2,50,water,2\n", correct=True)
+    tell(LABELLED + "A1,40,oil,1\nA3,60,water,4\n", correct=True)
+    assert optimizer.result().history.y.tolist() == [1, 2]
+    optimizer.change(SPACE)
+    assert tell(old).known == 3
+    assert record(optimizer, "solvent", "value") == [["oil", 1], ["oil", 2], ["water", 4]]
+
+
+def test_a_note_with_a_bad_cell_becomes_an_outcome(optimizer, tell):
+    tell("heat;solvent;value;Cost (€)\n40;oil;1;2,50\n50;oil;2;lost\n60;oil;3;7\n")
+    optimizer.change(objectives={"yield": "max", "cost": "min"})
+    np.testing.assert_array_equal(
+        record(optimizer, "yield", "cost"), [[1, 2.5], [2, np.nan], [3, 7]]
+    )
+    assert optimizer.export().loc[1, "cost_"] == "lost"
+    tell("id,yield,cost\n1,,4\n")
+    assert optimizer.result().history.outcomes["cost"].tolist() == [2.5, 4, 7]
