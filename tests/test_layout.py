@@ -12,9 +12,9 @@ import evogo_keras as eg
 PACKAGE = Path(eg.__file__).parent
 #: From the top down, as in book/reference/code.md. A part imports only parts after it.
 PARTS = (
-    *("__main__", "cli", "experiments", "baselines", "problems", "plots", "result", "report"),
-    *("optuna", "minimize", "evaluation", "optimizer", "tables", "search", "models", "surrogates"),
-    *("layers", "run", "config", "space", "runtime", "errors"),
+    *("__main__", "cli", "diagnostics", "experiments", "baselines", "problems", "plots", "result"),
+    *("report", "optuna", "minimize", "evaluation", "optimizer", "tables", "search", "models"),
+    *("surrogates", "layers", "run", "config", "space", "runtime", "errors"),
 )
 
 

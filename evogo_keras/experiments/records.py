@@ -8,7 +8,6 @@ import lzma
 import os
 import platform
 import shutil
-import sys
 import traceback
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
@@ -20,7 +19,7 @@ import numpy as np
 from evogo_keras import baselines
 from evogo_keras.evaluation.tasks import core_count
 from evogo_keras.experiments.scales import RunSpec
-from evogo_keras.runtime import backend
+from evogo_keras.runtime import backend, devices
 
 _FORMAT = 1
 _MOST_STEPS = 60
@@ -183,4 +182,4 @@ def _environment() -> dict[str, Any]:
 
 
 def _devices() -> dict[str, int]:
-    return {"gpus": len(sys.modules["tensorflow"].config.list_physical_devices("GPU"))}
+    return {"gpus": len(devices.gpus_of(backend.name()))}

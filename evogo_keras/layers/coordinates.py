@@ -7,7 +7,8 @@ import keras
 import numpy as np
 from keras import ops
 
-from evogo_keras.layers.frozen import FrozenLayer, Tensor, assign
+from evogo_keras.layers.base import Tensor
+from evogo_keras.layers.frozen import FrozenLayer, assign
 from evogo_keras.layers.precision import matmul
 from evogo_keras.run.state import Frame
 from evogo_keras.space import Space

@@ -5,10 +5,10 @@ from typing import Any
 import keras
 import numpy as np
 
-Tensor = Any
+from evogo_keras.layers.base import Layer
 
 
-class FrozenLayer(keras.layers.Layer):
+class FrozenLayer(Layer):
     """A layer whose arrays are non-trainable weights, so that new data needs no new compiling."""
 
     def __init__(self, **kwargs: Any) -> None:

@@ -8,10 +8,10 @@ import keras
 import numpy as np
 from keras import ops
 
-from evogo_keras.layers.frozen import Tensor
+from evogo_keras.layers.base import Layer, Model, Tensor
 
 
-class CheapDropout(keras.layers.Layer):
+class CheapDropout(Layer):
     """Dropout from one random number a row and one a unit, in place of one for each pair.
 
     An activation is dropped where the two numbers' sum has a fractional part below `rate`.
@@ -26,13 +26,14 @@ class CheapDropout(keras.layers.Layer):
 
     def masks(self, rows: Any, widths: Sequence[int]) -> list[Tensor]:
         """One scaled mask for each layer width, from a single draw."""
-        draws = keras.random.uniform((rows + sum(widths),), seed=self.seed_generator)
+        shape = (rows + sum(widths),)
+        draws = keras.random.uniform(shape, dtype="float32", seed=self.seed_generator)
         by_row, ends = draws[sum(widths) :, None], np.cumsum([0, *widths]).tolist()
         sums = (by_row + draws[start:stop] for start, stop in pairwise(ends))
         return [ops.cast(s - ops.floor(s) >= self.rate, s.dtype) / (1 - self.rate) for s in sums]
 
 
-class Perceptron(keras.Model):
+class Perceptron(Model):
     """Dense layers of the given sizes, the first being the input's, with tanh between them."""
 
     def __init__(
@@ -40,7 +41,10 @@ class Perceptron(keras.Model):
     ) -> None:
         super().__init__(**kwargs)
         self.sizes = tuple(sizes)
-        self.dense = [keras.layers.Dense(size, kernel_initializer="zeros") for size in sizes[1:]]
+        self.dense = [
+            keras.layers.Dense(size, kernel_initializer="zeros", dtype="float32")
+            for size in sizes[1:]
+        ]
         for layer, inputs in zip(self.dense, sizes, strict=False):
             layer.build((None, inputs))
         self.dropout = CheapDropout(dropout) if dropout else None

@@ -7,12 +7,12 @@ from typing import Any
 import keras
 from keras import ops
 
-from evogo_keras.layers.frozen import Tensor
+from evogo_keras.layers.base import Layer, Tensor
 from evogo_keras.layers.precision import array_library, float64_allowed
 
 
 @keras.saving.register_keras_serializable("evogo_keras")
-class PolicyNetwork(keras.layers.Layer):
+class PolicyNetwork(Layer):
     """A tanh network from observations to actions, with float32 weights and float64 arithmetic.
 
     Its actions then round as the search's own did. In a chaotic simulator, the last bit of one

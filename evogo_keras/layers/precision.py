@@ -7,7 +7,7 @@ from types import ModuleType
 import keras
 from keras import ops
 
-from evogo_keras.layers.frozen import Tensor
+from evogo_keras.layers.base import Tensor
 
 
 def matmul(a: Tensor, b: Tensor) -> Tensor:

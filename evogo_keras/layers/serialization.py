@@ -15,14 +15,29 @@ def deserialized(config: dict[str, Any], *names: str) -> dict[str, Any]:
 
 
 def fresh_copy(layer: Any, name: str | None = None) -> Any:
-    """A layer or model with the same structure and weights, and nothing shared."""
+    """A layer or model in float32, with the same structure and weights, and nothing shared."""
     classes = {type(part).__name__: type(part) for part in _parts(layer)}
-    with keras.saving.custom_object_scope(classes):
-        copy = type(layer).from_config(layer.get_config() | {"name": name or layer.name})
-    if not copy.built:
-        copy.build_from_config(layer.get_build_config())
+    config = _in_float32(layer.get_config()) | {"name": name or layer.name}
+    policy = keras.config.dtype_policy()  # this thread's alone
+    keras.config.set_dtype_policy("float32")
+    try:
+        with keras.saving.custom_object_scope(classes):
+            copy = type(layer).from_config(config)
+        if not copy.built:
+            copy.build_from_config(layer.get_build_config())
+    finally:
+        keras.config.set_dtype_policy(policy)
     copy.set_weights(layer.get_weights())
     return copy
+
+
+def _in_float32(config: Any) -> Any:
+    if isinstance(config, list | tuple):
+        return type(config)(map(_in_float32, config))
+    if not isinstance(config, dict):
+        return config
+    inner = {key: _in_float32(value) for key, value in config.items()}
+    return inner | {"dtype": "float32"} if "float" in str(config.get("dtype")) else inner
 
 
 def _built(description: Any) -> Any:

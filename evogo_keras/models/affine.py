@@ -8,7 +8,7 @@ import keras
 import numpy as np
 from keras import ops
 
-from evogo_keras.layers.frozen import Tensor
+from evogo_keras.layers.base import Layer, Model, Tensor
 from evogo_keras.layers.perceptron import Perceptron
 from evogo_keras.layers.precision import matmul
 from evogo_keras.layers.serialization import deserialized, fresh_copy, serialized
@@ -40,7 +40,7 @@ class Residual(Perceptron):
         self.dense[-1].kernel.assign(np.zeros(self.dense[-1].kernel.shape, "float32"))
 
 
-class Affine(keras.layers.Layer):
+class Affine(Layer):
     """u ↦ c + S u. S is a scalar times a diagonal or symmetric matrix of determinant 1."""
 
     def __init__(self, dim: int, full_matrix: bool, **kwargs: Any) -> None:
@@ -91,7 +91,7 @@ class Affine(keras.layers.Layer):
         """A symmetric matrix of trace 0, with eigenvalues kept within ±log STRETCH."""
         gain = GAIN / math.sqrt(self.dim)
         matrix = gain * (self.log_shape + ops.transpose(self.log_shape)) / 2
-        matrix -= ops.eye(self.dim) * ops.trace(matrix) / self.dim
+        matrix -= ops.eye(self.dim, dtype="float32") * ops.trace(matrix) / self.dim
         # The 16th Schatten norm bounds the largest eigenvalue, and needs only products.
         power = matrix / math.log(STRETCH)
         for _ in range(_SQUARINGS):
@@ -99,7 +99,7 @@ class Affine(keras.layers.Layer):
         return matrix * ops.power(1 + ops.sum(power * power), -1 / 2 ** (_SQUARINGS + 1))
 
 
-class FreeAffine(keras.layers.Layer):
+class FreeAffine(Layer):
     """u ↦ c + S u, for any c and any full matrix S."""
 
     full_matrix = True
@@ -124,7 +124,7 @@ class FreeAffine(keras.layers.Layer):
 
 def _exponential(matrix: Tensor) -> Tensor:
     """The exponential of a matrix with eigenvalues within ±2, by scaling and squaring."""
-    identity, small = ops.eye(matrix.shape[0]), matrix / 2**_SQUARINGS
+    identity, small = ops.eye(matrix.shape[0], dtype="float32"), matrix / 2**_SQUARINGS
     square = matmul(small, small)
     result = identity + small + matmul(square, identity / 2 + small / 6 + square / 24)
     for _ in range(_SQUARINGS):
@@ -133,7 +133,7 @@ def _exponential(matrix: Tensor) -> Tensor:
 
 
 @keras.saving.register_keras_serializable("evogo_keras")
-class AffineGenerator(keras.Model):
+class AffineGenerator(Model):
     """γ(u) = c + S (u + a bounded network of u), on points of mean 0 and spread 1.
 
     Args:
@@ -184,7 +184,7 @@ class AffineGenerator(keras.Model):
         return cls(**deserialized(config, "network"))
 
 
-class _InverseAffineGenerator(keras.Model):
+class _InverseAffineGenerator(Model):
     def __init__(self, affine: Affine, network: keras.Model | None, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         self.affine, self.network = affine, network

@@ -10,6 +10,7 @@ import keras
 import numpy as np
 from keras import ops
 
+from evogo_keras.layers.base import Tensor
 from evogo_keras.layers.precision import float64_allowed
 from evogo_keras.space import Array
 
@@ -78,6 +79,21 @@ def compile_function(model: keras.layers.Layer, function: Callable[[Any], Any]) 
 
         compiled = tf.function(function, jit_compile=True, autograph=False)
     return lambda x: keras.tree.map_structure(ops.convert_to_numpy, compiled(x.astype("float32")))
+
+
+def gradient_of(function: Callable[[Tensor], Tensor], x: Tensor) -> Tensor:
+    """Of the sum of a function's outputs."""
+    library = importlib.import_module(keras.backend.backend())
+    if keras.backend.backend() == "jax":
+        return library.grad(lambda x: function(x).sum())(x)
+    return library.gradients(function(x), x)[0]
+
+
+def device_of(tensor: Tensor) -> str:
+    """Its kind, such as "cpu" or "gpu"."""
+    if keras.backend.backend() == "jax":
+        return str(tensor.device.platform)
+    return str(tensor.device).split(":")[-2].lower()
 
 
 def in_chunks(function: Callable[[Array], Any], x: Array, size: int) -> Any:

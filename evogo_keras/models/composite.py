@@ -5,8 +5,8 @@ from typing import Any
 import keras
 from keras import ops
 
+from evogo_keras.layers.base import Tensor
 from evogo_keras.layers.coordinates import FrameLayer, Units
-from evogo_keras.layers.frozen import Tensor
 from evogo_keras.layers.serialization import deserialized, fresh_copy, serialized
 from evogo_keras.models import losses
 from evogo_keras.models.discriminators import Discriminators

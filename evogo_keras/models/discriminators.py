@@ -2,18 +2,17 @@
 
 from typing import Any
 
-import keras
 import numpy as np
 from keras import ops
 
-from evogo_keras.layers.frozen import Tensor
+from evogo_keras.layers.base import Layer, Tensor
 from evogo_keras.layers.perceptron import Perceptron
 from evogo_keras.models.losses import Passes
 
 _HIDDEN = (128, 128)
 
 
-class Discriminators(keras.layers.Layer):
+class Discriminators(Layer):
     """One network tells γ(p) from superior points, and one tells γ′(q) from inferior ones.
 
     Each loss stops the gradient to the other player, so one optimizer trains both on their sum.

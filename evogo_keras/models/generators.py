@@ -6,7 +6,7 @@ from typing import Any
 import keras
 from keras import ops
 
-from evogo_keras.layers.frozen import Tensor
+from evogo_keras.layers.base import Tensor
 from evogo_keras.layers.perceptron import Perceptron
 
 #: Hidden layer sizes, in multiples of max(d, 64).

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from keras import ops
 
-from evogo_keras.layers.frozen import Tensor
+from evogo_keras.layers.base import Tensor
 
 #: One side of a batch: its "points", and what is known of them beforehand.
 Side = dict[str, Tensor]

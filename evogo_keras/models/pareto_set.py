@@ -5,15 +5,15 @@ from typing import Any
 import keras
 from keras import ops
 
+from evogo_keras.layers.base import Model, Tensor
 from evogo_keras.layers.coordinates import Units
-from evogo_keras.layers.frozen import Tensor
 from evogo_keras.layers.serialization import deserialized, serialized
 from evogo_keras.models.pool_model import ConditionalGenerator
 from evogo_keras.space.goals import LEAST_PREFERENCE
 
 
 @keras.saving.register_keras_serializable("evogo_keras")
-class ParetoSet(keras.Model):
+class ParetoSet(Model):
     """Maps rows of preferences, a weight for each objective, to rows in the user's units.
 
     γ starts from the evaluated point that serves the preference best, and moves it to where the

@@ -6,7 +6,7 @@ import keras
 import numpy as np
 from keras import ops
 
-from evogo_keras.layers.frozen import Tensor
+from evogo_keras.layers.base import Tensor
 from evogo_keras.layers.perceptron import Perceptron
 from evogo_keras.layers.precision import array_library
 from evogo_keras.models.generators import SMALL

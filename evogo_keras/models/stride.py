@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evogo_keras.layers.frozen import Tensor
+from evogo_keras.layers.base import Tensor
 from evogo_keras.layers.precision import array_library
 from evogo_keras.models.compiled import linear_algebra
 from evogo_keras.surrogates.metric_posterior import MetricPosterior

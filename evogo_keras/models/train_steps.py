@@ -5,16 +5,16 @@ from typing import Any
 
 import keras
 
-from evogo_keras.layers.frozen import Tensor
+from evogo_keras.layers.base import Model, Tensor
 
 Logs = dict[str, Tensor]
 
 
-class _Terms(keras.Model):
+class _Terms(Model):
     """A model whose `loss_terms` has a "loss" to minimize, and whose terms are all logged."""
 
     def track(self, names: Iterable[str]) -> None:
-        self.trackers = [keras.metrics.Mean(name=name) for name in names]
+        self.trackers = [keras.metrics.Mean(name=name, dtype="float32") for name in names]
 
     @property
     def metrics(self) -> list[keras.metrics.Metric]:

@@ -4,7 +4,7 @@ import keras
 import numpy as np
 from keras import ops
 
-from evogo_keras.layers.frozen import Tensor
+from evogo_keras.layers.base import Tensor
 from evogo_keras.layers.perceptron import Perceptron
 from evogo_keras.models.compiled import compile_function
 from evogo_keras.models.loop import TrainingLoop
@@ -37,7 +37,7 @@ class VAE(ModelWithTerms):
 
     def loss_terms(self, batch: dict[str, Tensor], training: bool = False) -> dict[str, Tensor]:
         mean, log_variance = ops.split(self.encoder(batch["points"]), 2, axis=1)
-        noise = keras.random.normal(ops.shape(mean), seed=self.seed_generator)
+        noise = keras.random.normal(ops.shape(mean), dtype="float32", seed=self.seed_generator)
         errors = self.decoder(mean + noise * ops.exp(log_variance / 2)) - batch["points"]
         reconstruction = ops.mean(ops.sum(ops.square(errors / _NOISE), axis=1)) / 2
         excess = ops.square(mean) + ops.exp(log_variance) - log_variance - 1

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from keras import ops
 
-from evogo_keras.layers.frozen import Tensor
+from evogo_keras.layers.base import Tensor
 from evogo_keras.models.affine import FreeAffine
 from evogo_keras.models.stride import Course, stride, survey, xp
 from evogo_keras.models.train_steps import ModelWithTerms

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from keras import ops
 
-from evogo_keras.layers.frozen import Tensor
+from evogo_keras.layers.base import Tensor
 from evogo_keras.layers.precision import matmul
 from evogo_keras.space import Array
 

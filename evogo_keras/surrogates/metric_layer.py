@@ -5,7 +5,9 @@ from typing import Any
 import keras
 from keras import ops
 
-from evogo_keras.layers.frozen import FrozenLayer, Tensor, assign
+from evogo_keras.layers.base import Tensor
+from evogo_keras.layers.frozen import FrozenLayer, assign
+from evogo_keras.layers.precision import matmul
 from evogo_keras.surrogates.metric_posterior import MetricPosterior
 
 _OF_THE_MEAN = ("metric", "length", "points", "alpha", "constant", "gradient", "quadratic")
@@ -32,7 +34,7 @@ class MetricMean(FrozenLayer):
     def call(self, x: Tensor) -> Tensor:
         arrays = dict.fromkeys(MetricPosterior._fields)
         arrays |= {name: ops.convert_to_tensor(getattr(self, name)) for name in _OF_THE_MEAN}
-        return MetricPosterior(**arrays).mean(ops, x)
+        return MetricPosterior(**arrays).mean(ops, x, matmul)
 
     def get_config(self) -> dict[str, Any]:
         capacity, dim = self.points.shape

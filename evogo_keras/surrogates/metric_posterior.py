@@ -3,6 +3,7 @@
 `xp` is NumPy, or a back end's NumPy. Points are in a frame's local coordinates.
 """
 
+import operator
 from typing import Any, NamedTuple
 
 Tensor = Any
@@ -29,10 +30,11 @@ class MetricPosterior(NamedTuple):
     gradient: Tensor
     quadratic: Tensor
 
-    def mean(self, xp: Any, x: Tensor) -> Tensor:
-        local = _matern(xp, self._distances(xp, x @ self.metric))
-        trend = xp.sum(x * (self.gradient + x @ self.quadratic), axis=1) + self.constant
-        return xp.sum(local * self.alpha, axis=1) + trend
+    def mean(self, xp: Any, x: Tensor, matmul: Any = operator.matmul) -> Tensor:
+        u = matmul(x, self.metric)
+        r = _distances(xp, u, self.points, matmul(u, xp.transpose(self.points)), self.length)
+        trend = xp.sum(x * (self.gradient + matmul(x, self.quadratic)), axis=1) + self.constant
+        return xp.sum(_matern(xp, r) * self.alpha, axis=1) + trend
 
     def slopes(self, xp: Any, x: Tensor) -> Tensor:
         """The mean's gradient at each point."""

@@ -8,7 +8,8 @@ import numpy as np
 from keras import ops
 from scipy.linalg import lapack
 
-from evogo_keras.layers.frozen import FrozenLayer, Tensor, assign
+from evogo_keras.layers.base import Tensor
+from evogo_keras.layers.frozen import FrozenLayer, assign
 from evogo_keras.layers.precision import matmul
 from evogo_keras.space import Array
 from evogo_keras.surrogates import kernels, trend

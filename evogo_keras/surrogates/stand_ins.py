@@ -6,8 +6,9 @@ from typing import Any
 import keras
 import numpy as np
 
+from evogo_keras.layers.base import Tensor
 from evogo_keras.layers.coordinates import FrameLayer, Units
-from evogo_keras.layers.frozen import FrozenLayer, Tensor, assign
+from evogo_keras.layers.frozen import FrozenLayer, assign
 from evogo_keras.layers.perceptron import Perceptron
 from evogo_keras.layers.serialization import deserialized, serialized
 from evogo_keras.run.costs import standardized

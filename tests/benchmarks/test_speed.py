@@ -4,15 +4,13 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from keras import ops
 from measure import in_fresh_process, report, seconds
 from pairs import cartesian_product, fitted_model, literal_loss, with_gradient
 
 import evogo_keras as eg
 from evogo_keras import baselines
+from evogo_keras.diagnostics import timing
 from evogo_keras.experiments.methods import ADAPTIVE
-from evogo_keras.models.compiled import compile_function
-from evogo_keras.search.train.paper_models import BATCH_ROWS
 
 pytestmark = pytest.mark.benchmark
 
@@ -86,35 +84,10 @@ def test_all_pairs_against_the_literal_pass():
     )
 
 
-def test_the_papers_train_step_against_the_matrix_multiply_rate(rng):
-    steps, dim, size = 90, 200, 1000
-    problem = eg.problems.get("rastrigin", dim)
-    optimizer = eg.EvoGO(problem.bounds, size, preset="paper", train_steps=steps)
-    points = optimizer.ask()
-    optimizer.tell(points, problem(points))
-    optimizer.ask()
-    outcome, trainer = (
-        optimizer._search.latest(),
-        optimizer._search.preset.trainer,
-    )
-    pools = trainer.pools(outcome.data, outcome.fit)
-    step = seconds(lambda: trainer.loop.run(pools, rng), 2) / steps
-
-    # Products only. Each row passes both generators, forward and twice backward. Three sets of
-    # rows pass the GP's kernel and its whitening matrix, forward and backward.
-    inferior, superior = BATCH_ROWS
-    weights = sum(np.prod(layer.kernel.shape) for layer in trainer.model.generator.dense)
-    capacity = trainer.model.surrogate.points.shape[0]
-    flops = 12 * weights * (inferior + superior)
-    flops += 4 * (2 * inferior + superior) * capacity * (capacity + dim)
-
-    matrix = rng.standard_normal((3000, 3000), "float32")
-    square = compile_function(trainer.model.frame, lambda x: ops.matmul(x, x))
-    np.testing.assert_allclose(square(matrix)[0], matrix[0] @ matrix, atol=0.01)
-    peak = 2 * 3000**3 / min(seconds(lambda: square(matrix)), seconds(lambda: matrix @ matrix))
-    measured = (
-        f"{flops / step / peak:.2f} ({step * 1e3:.0f} ms a step; peak {peak / 1e9:.0f} GFLOP/s)"
-    )
+def test_the_papers_train_step_against_the_matrix_multiply_rate():
+    step, peak = timing.paper_step(200), timing.matmul_gflops()
+    details = f"{step['step_seconds'] * 1e3:.0f} ms a step; peak {peak:.0f} GFLOP/s"
+    measured = f"{step['gflops'] / peak:.2f} ({details})"
     report("the paper's train step, as a share of the matrix-multiply rate", measured, 0.5)
 
 

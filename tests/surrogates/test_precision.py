@@ -6,9 +6,11 @@ import keras
 import numpy as np
 import pytest
 
-from evogo_keras.models.agreement import TOLERANCE, frozen_errors
+from evogo_keras.diagnostics import reference
+from evogo_keras.diagnostics.agreement import TOLERANCE, errors
 from evogo_keras.surrogates import kernels, posterior
 from evogo_keras.surrogates.gaussian_process import GaussianProcess, trend_regression
+from evogo_keras.surrogates.metric_layer import MetricMean
 from evogo_keras.surrogates.outcome_kernel import Axes
 from evogo_keras.surrogates.outcome_process import OutcomeProcess
 from evogo_keras.surrogates.regression import gpflow, tf
@@ -17,10 +19,11 @@ from evogo_keras.surrogates.regression import gpflow, tf
 @pytest.mark.keras
 def test_no_product_of_the_frozen_gp_or_its_gradient_is_open_to_tf32(monkeypatch):
     layer, x = GaussianProcess(trend_regression(3, "full"), 8).layer, np.ones((5, 3), "float32")
+    metric = MetricMean(3, 8)
 
     def everything(x):
         known = layer.uncertainty(x)
-        return keras.ops.sum(layer(x) + known["std"] + layer.correlations(known, known))
+        return keras.ops.sum(layer(x) + metric(x) + known["std"] + layer.correlations(known, known))
 
     if keras.backend.backend() == "jax":
         import jax
@@ -56,13 +59,13 @@ def test_the_doctors_check_notices_tf32(monkeypatch):
         pytest.skip("the emulation is JAX's")
     for module in (kernels, posterior):
         monkeypatch.setattr(module, "matmul", in_tf32)
-    assert min(frozen_errors()) > 3 * TOLERANCE
+    assert min(errors(reference.shipped()).values()) > 3 * TOLERANCE
 
 
 def test_gpflows_default_float_may_be_float32(rng):
     x = rng.random((20, 2))
     with gpflow.config.as_context(gpflow.config.Config(float=np.float32)):
-        assert max(frozen_errors()) < TOLERANCE
+        assert max(errors(reference.fitted()).values()) < TOLERANCE
         assert trend_regression(2, "full").default.dtype == np.float64
         gp = OutcomeProcess(Axes(2, ())).fit(x, x.sum(axis=1), 0.0, x.mean(axis=0))
         assert gpflow.default_float() is np.float32

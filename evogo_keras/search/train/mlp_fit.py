@@ -3,7 +3,7 @@
 import numpy as np
 from keras import ops
 
-from evogo_keras.layers.frozen import Tensor
+from evogo_keras.layers.base import Tensor
 from evogo_keras.models.loop import TrainingLoop
 from evogo_keras.models.train_steps import ModelWithTerms
 from evogo_keras.run.costs import standardized
@@ -16,7 +16,7 @@ _MLP_STEPS, _MLP_RATE, _MLP_BATCH = 1000, 3e-3, 128  # the paper gives none; the
 _HELD_OUT = 0.1  # the share of the points that R² is measured on
 
 
-class _LeastSquares(ModelWithTerms):
+class LeastSquares(ModelWithTerms):
     def __init__(self, dim: int) -> None:
         super().__init__()
         self.network = Regressor([dim, *_MLP_HIDDEN, 1])
@@ -32,7 +32,7 @@ class MlpSurrogate:
 
     def __init__(self, dim: int, capacity: int) -> None:
         self.layer = Regressor([dim, *_MLP_HIDDEN, 1], name="surrogate")
-        self._student = _LeastSquares(dim)
+        self._student = LeastSquares(dim)
         self._loop = TrainingLoop(self._student, _MLP_STEPS, _MLP_RATE, [(capacity, _MLP_BATCH)])
 
     def fit(self, data: Sample, warm_start: Array, rng: np.random.Generator) -> Fit:

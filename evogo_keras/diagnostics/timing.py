@@ -1,0 +1,87 @@
+"""The speed of the paper's train step, beside the most that the device can multiply."""
+
+import json
+import time
+from collections.abc import Callable
+from types import SimpleNamespace
+
+import numpy as np
+from keras import ops
+
+from evogo_keras.config import PaperConfig
+from evogo_keras.layers.precision import matmul
+from evogo_keras.search.train.paper_models import BATCH_ROWS, PaperTrainer
+from evogo_keras.space import Space
+from evogo_keras.surrogates.base import Fitter
+from evogo_keras.surrogates.posterior import FrozenPosterior
+
+DIMENSIONS = (10, 200, 1000)
+_POPULATION = 1000
+_LEAST_SECONDS = 2.0  # of a timed call
+_MATRIX_SIZE = 4096
+
+
+class _OnRandomData(PaperTrainer):
+    """A step takes as long whatever the GP was fitted to, so this needs no GPflow."""
+
+    def _gaussian_process(self, capacity: int) -> Fitter:
+        kernel = json.dumps({"kind": "Matern52", "at": 0})
+        layer = FrozenPosterior(self.dim, capacity, kernel, self.dim + 2)
+        points = np.random.default_rng(0).random((capacity, self.dim))
+        numbers = np.r_[1, 0, np.full(self.dim, self.dim**-0.5)]
+        layer.load(points, points[:, 0] - 0.5, capacity * np.eye(capacity), numbers, np.empty(0), 0)
+        return SimpleNamespace(layer=layer)
+
+
+def paper_step(dim: int) -> dict[str, float]:
+    """With batches of 1,000 points, and the whole schedule."""
+    trainer = _OnRandomData(Space.of([(0, 1)] * dim), PaperConfig(), _POPULATION, False)
+    model, loop, rng = trainer.model, trainer.loop, np.random.default_rng(0)
+    sides = [model.surrogate.uncertainty(rng.random((rows, dim), "float32")) for rows in BATCH_ROWS]
+    pools = [{name: ops.convert_to_numpy(x) for name, x in side.items()} for side in sides]
+    tensors, indices = loop.to_tensors(pools), loop.draw_indices(pools, rng)
+
+    def train(steps: int) -> None:
+        for start in range(0, max(steps, 1), epoch := len(indices[0])):
+            loop.take_steps(tensors, indices, min(epoch, steps - start))
+            float(model.metrics[0].result())  # waits for the device
+
+    compiling, step = _seconds(train, 0), _seconds_each(train)
+    # Each row passes both generators, forward and twice backward. Three sets of rows pass the GP's
+    # kernel and its whitening matrix, forward and backward.
+    (inferior, superior), capacity = BATCH_ROWS, model.surrogate.points.shape[0]
+    weights = sum(int(np.prod(layer.kernel.shape)) for layer in model.generator.dense)
+    flops = 12 * weights * (inferior + superior)
+    flops += 4 * (2 * inferior + superior) * capacity * (capacity + dim)
+    return {
+        "compile_seconds": compiling,
+        "step_seconds": step,
+        "generation_seconds": step * loop.steps,
+        "gflops": flops / step / 1e9,
+    }
+
+
+def matmul_gflops() -> float:
+    """In true float32. The generators' own products may use TF32, and so be quicker."""
+    matrix = ops.convert_to_tensor(np.ones((_MATRIX_SIZE, _MATRIX_SIZE), "float32"))
+
+    def multiply(count: int) -> None:
+        for _ in range(count):
+            product = matmul(matrix, matrix)
+        float(product[0, 0])
+
+    multiply(1)
+    return 2 * _MATRIX_SIZE**3 / _seconds_each(multiply) / 1e9
+
+
+def _seconds_each(repeat: Callable[[int], None]) -> float:
+    count = 2
+    while (seconds := _seconds(repeat, count)) < _LEAST_SECONDS:
+        count *= 2
+    return seconds / count
+
+
+def _seconds(repeat: Callable[[int], None], count: int) -> float:
+    start = time.perf_counter()
+    repeat(count)
+    return time.perf_counter() - start
