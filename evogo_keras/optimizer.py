@@ -120,6 +120,7 @@ class EvoGO:
         it says which value is whose.
         """
         run, y = self.run, in_order_of(getattr(x, "index", None), y)
+        x = list(x) if isinstance(x, Iterator) else x
         rows = read_rows(run.space, x, all_choices(run))
         values, measured = self._outcomes(y, len(rows))
         measured = redefinition.with_removed(run, x, measured)

@@ -101,7 +101,7 @@ def _read(path: Path, record_count: int | None) -> Run:
             return run
     except (sqlite3.Error, ValueError, StopIteration) as error:
         _refuse_locked(path, error)
-        if isinstance(error, sqlite3.OperationalError) and "no such" not in str(error):
+        if getattr(error, "sqlite_errorname", "").startswith(("SQLITE_CANT", "SQLITE_READONLY")):
             raise CheckpointError(
                 f"Cannot open {path} ({error}). Check its permissions."
             ) from error

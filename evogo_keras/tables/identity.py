@@ -10,6 +10,7 @@ from evogo_keras.run.matching import matched
 from evogo_keras.space import Array
 from evogo_keras.tables import numbers
 from evogo_keras.tables.comparison import Comparison
+from evogo_keras.tables.findings import rows_named
 from evogo_keras.tables.labels import Labels
 from evogo_keras.tables.rows import note_text
 from evogo_keras.tables.text import listed, plain
@@ -90,6 +91,10 @@ class Identities:
         self._by_settings()
         if both.correcting:
             self._refuse_lookalikes()
+        if lines := [both.table.lines[row] for row in self._todo if row in self._namesakes]:
+            both.table.findings.remark(
+                f"{rows_named(lines)}: a known label at other settings is a new experiment."
+            )
 
     def _by_label(self) -> None:
         """If most labels fit neither settings nor result, the table numbers its rows anew."""
@@ -139,7 +144,8 @@ class Identities:
         for row in (row for row in groups if row in self._todo):
             ids = [i for i in groups[row] if self._is_free[i] and not self._labels.differ(row, i)]
             ids = [i for i in ids if not self._is_withdrawn[i]] or ids
-            if both.correcting and len(ids) > 1:
+            is_unclear = len(ids) > 1 or any(self._labels.is_one_sided(row, i) for i in ids)
+            if both.correcting and is_unclear:
                 self._refuse(row, "may correct", ids)
             elif ids:
                 self._take(row, ids[0])
@@ -179,7 +185,7 @@ class Identities:
 
     def _refuse(self, row: int, relation: str, ids: list[int]) -> None:
         del self._todo[row]
-        same, new = "add --correct", "give it a label of its own"
+        same, new = "add --correct", "tell a table that has a row for each"
         if self._both.correcting:
             same, new = f"put that id in a column {ID!r}", "tell it without --correct"
         self._both.table.fault(

@@ -49,12 +49,19 @@ class Labels:
         return {found[0]: point_id for point_id, found in rows.items() if len(found) == 1}
 
     def clashes(self, row: int, point_id: int) -> set[str]:
-        """The notes that both have, and have differently."""
+        """The notes that both have, and have differently; or a label that only the row has."""
         own, other = self._rows[row], self._points.get(point_id, {})
+        if self.is_one_sided(row, point_id):
+            return own.keys() & self._names
         return {name for name, text in own.items() if other.get(name, text) != text}
 
+    def is_one_sided(self, row: int, point_id: int) -> bool:
+        has_none = self._names.isdisjoint(self._points.get(point_id, ()))
+        return has_none and not self._names.isdisjoint(self._rows[row])
+
     def differ(self, row: int, point_id: int) -> bool:
-        return bool(self.clashes(row, point_id) & self._names)
+        is_other = bool(self.clashes(row, point_id) & self._names)
+        return is_other and not self.is_one_sided(row, point_id)
 
     def _texts(self, notes: Measurement) -> dict[str, str]:
         """Without what a spreadsheet changes when it saves them: 007 is 7, and 0.50 is 0.5."""

@@ -59,6 +59,8 @@ def test_the_labs_own_numbers_are_not_taken_for_the_runs(optimizer, tell):
         (LABELLED + "A1,27,oil,99", LABELLED + "A1,72,oil,9", True, "only the label of id 0"),
         (LABELLED + "A1,27,oil,99", LABELLED + "A1,72,oil,99", False, "add --correct"),
         (LABELLED + "A1,27,oil,99", LABELLED + "A1,27,oil,9", False, "add --correct"),
+        (PLAIN + "27,oil,9", LABELLED + "B1,27,oil,9", False, "only in 'sample' from id 0"),
+        (PLAIN + "27,oil,9", LABELLED + "B1,27,oil,8", True, "may correct id 0"),
         (f"day,{PLAIN}Mon,27,oil,9", f"day,{PLAIN}Tue,27,oil,9", False, "only in 'day' from id 0"),
     ],
 )
@@ -75,6 +77,12 @@ def test_an_equal_replicate_counts_and_a_file_counts_once(optimizer, tell):
     assert [tell(text).recorded for text in files * 2] == [1, 1, 0, 0]
     assert tell(files[0].replace("007", "7")).known == 1
     assert record(optimizer, "Sample") == [["007"], ["008"]]
+
+
+def test_a_label_can_be_given_later(optimizer, tell):
+    tell(PLAIN + "40,oil,61\n")
+    assert tell(LABELLED + "A1,40,oil,61\nB1,40,oil,61\n", correct=True).recorded == 1
+    assert record(optimizer, "Sample", "value") == [["A1", 61], ["B1", 61]]
 
 
 def test_tables_may_each_count_from_one_and_a_label_may_have_two_columns(optimizer, tell):
@@ -178,7 +186,7 @@ def test_a_variable_takes_its_settings_from_the_notes_in_any_spelling(optimizer,
     tell(f"Salt (g),{PLAIN}0.50,40,oil,1\n")
     optimizer.change({"heat": (20, 90)})
     tell("heat,Solvent,salt,value\n50,Ether,2,2\n55,,n/a,3\n")
-    optimizer.tell({"heat": 60, "solvent": "oil"}, 4)
+    optimizer.tell(iter([{"heat": 60, "solvent": "oil"}]), [4])
     optimizer.change(SPACE | {"salt": (0, 5)}, fill={"solvent": "water", "salt": 0})
     assert record(optimizer, "solvent", "salt") == [
         *(["oil", 0.5], ["ether", 2], ["water", 0], ["oil", 0])
