@@ -1,9 +1,7 @@
 """Reading a `space.toml`: the variables, the constraints on them, and the outcomes."""
 
-import contextlib
-import re
+import json
 import tomllib
-import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -11,59 +9,27 @@ from evogo_keras.space import Space
 from evogo_keras.space.goals import Goals
 from evogo_keras.space.region import Region
 from evogo_keras.space.variables import is_number
+from evogo_keras.tables.text import nearest
 
 _RELATIONS = {"at_least": ">=", "at_most": "<="}
 _OUTCOME_KEYS = {"goal", "reference", *_RELATIONS}
-_KEYWORDS, _NUMBERS = {"type", "goal"}, {"low", "high", "step", "reference", *_RELATIONS}
-#: What a word processor or a web page puts in the place of TOML's own signs.
-_TYPESET = str.maketrans("\u201c\u201d\u2018\u2019\xa0\u2212", "\"\"'' -")
-_FENCE = re.compile(r"^```.*$", re.MULTILINE)
+_KEYS = ["low", "high", "step", "log", "type", "levels", "choices", *sorted(_OUTCOME_KEYS)]
 
 
 def read_space(path: Path) -> dict[str, Any]:
     """The arguments of `EvoGO` that the file gives."""
     content = path.read_bytes()
     try:
-        is_wide = content[:2] in (b"\xff\xfe", b"\xfe\xff")  # as PowerShell's > writes
-        return _arguments(_parsed(content.decode("utf-16" if is_wide else "utf-8-sig")))
+        return _arguments(tomllib.loads(content.decode(json.detect_encoding(content))))
     except UnicodeError:
         raise ValueError(f"{path} is not UTF-8, which TOML asks for. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(
+            f"{path}: {error}. In TOML, a decimal mark is a point, and texts and names with "
+            'spaces stand in straight quotes, as in ["flow rate"].'
+        ) from None
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-
-
-def _parsed(text: str) -> dict[str, Any]:
-    """Valid TOML is read as it is. Other text may have been pasted from somewhere."""
-    with contextlib.suppress(tomllib.TOMLDecodeError):
-        return _tidied(tomllib.loads(text))
-    text = _FENCE.sub("", re.sub("\r\n?", "\n", text)).translate(_TYPESET)
-    try:
-        return _tidied(tomllib.loads(text))
-    except tomllib.TOMLDecodeError as error:
-        number = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(number[1]) - 1] if number else text.strip().split("\n")[-1]
-        raise ValueError(
-            f"{error}, in {line[:80]!r}. In TOML, a decimal mark is a point, and texts and names "
-            'with spaces stand in quotes, as in ["flow rate"].'
-        ) from None
-
-
-def _tidied(tables: dict[str, Any]) -> dict[str, Any]:
-    """Keys and keywords in any letter case, and numbers that were put in quotes."""
-
-    def keyword(text: str) -> str:
-        return unicodedata.normalize("NFKC", text).strip().lower()
-
-    def tidy(key: str, value: Any) -> Any:
-        if key in _NUMBERS and isinstance(value, str):
-            with contextlib.suppress(ValueError):
-                return float(value)
-        return keyword(value) if key in _KEYWORDS and isinstance(value, str) else value
-
-    for name, table in tables.items():
-        if isinstance(table, dict) and len(set(map(keyword, table))) == len(table):
-            tables[name] = {keyword(key): tidy(keyword(key), value) for key, value in table.items()}
-    return tables
 
 
 def _arguments(tables: dict[str, Any]) -> dict[str, Any]:
@@ -71,15 +37,27 @@ def _arguments(tables: dict[str, Any]) -> dict[str, Any]:
     constraints = tables.pop("constraints") if is_listed else None
     outcomes = {}
     for name, table in list(tables.items()):
-        if isinstance(table, dict) and "constraints" in table:
-            raise ValueError(f"constraints stands inside [{name}]. Move it above the first table.")
-        if isinstance(table, dict) and not _OUTCOME_KEYS.isdisjoint(table):
+        _check_keys(name, table)
+        if not _OUTCOME_KEYS.isdisjoint(table):
             outcomes[name] = tables.pop(name)
     if not tables:
         raise ValueError("There are no variables. Add a table for each.")
     space = Space.from_tables(tables)
     Region.of(space, constraints)  # so that an error names the file
     return {"bounds": space, "constraints": constraints} | (_goals(outcomes) if outcomes else {})
+
+
+def _check_keys(name: str, table: object) -> None:
+    if not isinstance(table, dict):
+        raise ValueError(
+            f"{name!r} stands above the first table, where the only key is constraints, a list of "
+            "texts. Correct it, or move it below the [name] that it belongs to."
+        )
+    for key in (key for key in table if key not in _KEYS):
+        if key.startswith("constraint"):
+            raise ValueError(f"constraints stands inside [{name}]. Move it above the first table.")
+        guess = f"Did you mean {close}? " if (close := nearest(key, _KEYS)) else ""
+        raise ValueError(f"[{name}] has the key {key!r}. {guess}The keys are {', '.join(_KEYS)}.")
 
 
 def _goals(outcomes: dict[str, dict[str, Any]]) -> dict[str, Any]:

@@ -2,17 +2,19 @@
 
 import json
 import math
-from typing import Any
 
 import numpy as np
 
+from evogo_keras.run.front import hypervolume
+from evogo_keras.run.result import Result
+from evogo_keras.space import Array
 from evogo_keras.tables.results import Summary
 
 _FRONT_ROWS, _FRONT_COLUMNS = 20, 12
 _MOST_COORDINATES = 30
 
 
-def as_text(result: Any, is_reward: bool) -> str:
+def as_text(result: Result, is_reward: bool) -> str:
     failed = int(result.history.failed.sum())
     counts = f"{result.nfev:,} evaluations in {result.nit} batches, {failed} failed"
     device = f" Trained with {result.device}." if result.get("device") else ""
@@ -28,7 +30,7 @@ def as_text(result: Any, is_reward: bool) -> str:
     return "\n".join(lines)
 
 
-def _point(x: Any) -> list[str]:
+def _point(x: dict[str, object] | Array) -> list[str]:
     if isinstance(x, dict):
         return [f"  {name} = {value!r}" for name, value in x.items()]
     shown = np.array2string(x, 100, separator=", ", threshold=_MOST_COORDINATES)
@@ -47,7 +49,7 @@ def told(counts: Summary) -> str:
     ) + "".join(f" Rows {what}: {count:,}." for what, count in changes.items() if count)
 
 
-def best(result: Any) -> list[str]:
+def best(result: Result) -> list[str]:
     """The front, or the best point, if there is any."""
     if "hypervolume" in result and result.success:
         return [front(result)]
@@ -57,13 +59,13 @@ def best(result: Any) -> list[str]:
     )
 
 
-def as_json(result: Any) -> str:
+def as_json(result: Result) -> str:
     fields = {name: value for name, value in result.items() if name != "history"}
     fields |= {"front": result.front.to_dict("records")} if "front" in result else {}
     return json.dumps(_finite(fields | {"failed": int(result.history.failed.sum())}))
 
 
-def values(result: Any) -> str:
+def values(result: Result) -> str:
     """The best point's value, or its modelled outcomes by name."""
     if "outcomes" not in result:
         return f"{result.fun:.8g}"
@@ -71,13 +73,18 @@ def values(result: Any) -> str:
     return ", ".join(f"{name} = {result.outcomes[name]:.8g}" for name in names)
 
 
-def front(result: Any) -> str:
+def front(result: Result) -> str:
     table = result.front.to_string(index=False, max_rows=_FRONT_ROWS, max_cols=_FRONT_COLUMNS)
     size = f"{len(result.front):,} of {result.nfev:,} points"
-    return f"The front has {size}, and a hypervolume of {result.hypervolume:.6g}:\n{table}"
+    # The result's own reference follows the front, so its volume can fall as the front improves.
+    standing, reference = result.history.conditions, result.history.standing.steady_reference
+    volume = hypervolume(standing.costs[standing.front], reference)
+    ends = zip(standing.goals.signs.items(), reference, strict=True)
+    worst = ", ".join(f"{name} = {sign * end:.6g}" for (name, sign), end in ends)
+    return f"The front has {size}, and a hypervolume of {volume:.6g} from {worst}:\n{table}"
 
 
-def _finite(value: Any) -> Any:
+def _finite(value: object) -> object:
     """JSON has no NaN."""
     if isinstance(value, dict):
         return {name: _finite(item) for name, item in value.items()}

@@ -9,6 +9,9 @@ from evogo_keras.space import Array
 from evogo_keras.space.goals import Goals
 
 _MARGIN = 0.1  # of the front's extent, by which an inferred reference lies beyond its worst
+#: For so many objectives, the largest front whose exact hypervolume is quicker than an estimate.
+_MOST_EXACT = {5: 4000, 6: 250}
+_DIRECTIONS = 2**16  # along which the estimate measures; it is then within about 0.1 %
 
 
 @dataclass(frozen=True)
@@ -67,17 +70,23 @@ class Standing:
             if len(ends):
                 extent = np.ptp(ends) or np.median(np.abs(known - ends[0])) or 1.0
                 inferred[column] = ends.max() + _MARGIN * extent
-        signs = self.goals.signs
-        given = np.array([s * self.goals.reference.get(n, np.nan) for n, s in signs.items()])
-        return np.where(np.isnan(given), inferred, given)
+        return self._given_or(inferred)
+
+    @property
+    def steady_reference(self) -> Array:
+        """The same beyond the worst of all points, so that no further point moves it inward."""
+        known = np.ma.masked_invalid(self.costs)
+        return self._given_or((known.max(axis=0) + _MARGIN * known.ptp(axis=0)).filled(np.nan))
 
     @property
     def hypervolume(self) -> float:
         """The volume between the front and the reference."""
-        import moocore
+        return hypervolume(self.costs[self.front], self.reference)
 
-        costs = self.costs[self.front]
-        return float(moocore.hypervolume(costs, ref=self.reference)) if len(costs) else 0.0
+    def _given_or(self, inferred: Array) -> Array:
+        signs = self.goals.signs
+        given = np.array([s * self.goals.reference.get(n, np.nan) for n, s in signs.items()])
+        return np.where(np.isnan(given), inferred, given)
 
     def averaged(self, keys: Array) -> "Standing":
         """Points with equal keys as one, in the place of the first. The others get no outcomes."""
@@ -117,3 +126,15 @@ class Standing:
             ranks[is_whole] = 1 + moocore.pareto_rank(self.costs[is_whole])
             ranks[self.front] = -1
         return np.lexsort([ranks, self.violations, ~is_whole, ~self.is_allowed])
+
+
+def hypervolume(costs: Array, reference: Array) -> float:
+    """The volume that these costs beat, up to the reference."""
+    import moocore
+
+    costs = costs[(costs < reference).all(axis=1)]
+    if len(costs) <= _MOST_EXACT.get(len(reference), np.inf):
+        return float(moocore.hypervolume(costs, ref=reference)) if len(costs) else 0.0
+    sides = reference - costs.min(axis=0)
+    share = moocore.hv_approx((costs - reference) / sides, ref=0, nsamples=_DIRECTIONS, seed=0)
+    return float(share * sides.prod())

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -44,7 +44,7 @@ class History:
     judged: Standing | None = None
     measured: tuple[Measurement, ...] = ()
     ids: Array | None = None
-    constraints: tuple[Any, ...] = ()  # on the inputs, as plain data
+    constraints: tuple[object, ...] = ()  # on the inputs, as plain data
     seed: int = 0
 
     def __len__(self) -> int:
@@ -209,12 +209,12 @@ def _what_is_lacking(standing: Standing) -> str:
     return "No point is feasible yet; this one is the nearest."
 
 
-def _by_name(history: History, best: int | None) -> dict[str, Any]:
+def _by_name(history: History, best: int | None) -> dict[str, object]:
     standing, names = history.conditions, history.standing.goals.names
     shown = len(history.space.names) + len(history.outcomes.columns)
     front = history.to_dataframe().iloc[standing.front, :shown].copy()
     front[names] = standing.outcomes[standing.front]
-    found: dict[str, Any] = {"outcomes": None, "front": front}
+    found: dict[str, object] = {"outcomes": None, "front": front}
     if best is not None:
         means = dict(zip(names, standing.outcomes[best].tolist(), strict=True))
         found["outcomes"] = (history.measured[best] if history.measured else {}) | means

@@ -24,6 +24,7 @@ _OPERATIONS: dict[str, np.ufunc] = {
 }
 _RELATIONS = ("<=", ">=", "==", "<", ">")
 _SPELLINGS = {"≤": "<=", "≥": ">=", "=": "==", "^": "**", "−": "-", "×": "*"}
+_BACKTICKS = "A name with spaces or signs goes in backticks, as in `unit cost`"
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     r"|(?P<name>[^\W\d]\w*|`[^`]+`)|(?P<sign>[<>=]=|\*\*|\S)"
@@ -89,7 +90,7 @@ class Comparison:
     relation: str
 
 
-def parse(text: str, names: Sequence[str] | None = None) -> tuple[list[Comparison], list[str]]:
+def parse(text: object, names: Sequence[str] | None = None) -> tuple[list[Comparison], list[str]]:
     """The comparisons of a text such as "0 <= a <= 2 * b", and the names of their columns.
 
     With `names`, the columns are those, and any other name is an error.
@@ -163,7 +164,7 @@ class _Parser:
         if not self.take("("):
             return self.column(word.strip("`"))
         if word not in FUNCTIONS:
-            raise self.error(f"{word!r} is no function. Choose from {', '.join(FUNCTIONS)}")
+            raise self.error(f"{word!r} is none of {', '.join(FUNCTIONS)}. {_BACKTICKS}")
         arguments = [self.sum()]
         while len(arguments) < FUNCTIONS[word].nin:
             if not self.take(","):
@@ -178,8 +179,8 @@ class _Parser:
             close = difflib.get_close_matches(name, self.columns, 1, 0.5)
             remedy = f"Did you mean `{close[0]}`? " if close else ""
             raise self.error(
-                f"there is no variable {name!r}. {remedy}A name with spaces goes in backticks, "
-                "and a limit on a measured value in outcome_constraints"
+                f"there is no variable {name!r}. {remedy}{_BACKTICKS}, and a limit on a measured "
+                "value in outcome_constraints"
             )
         return Expression("column", value=self.columns.setdefault(name, len(self.columns)))
 
@@ -194,7 +195,8 @@ class _Parser:
 
     def unexpected(self, wanted: str) -> ValueError:
         word = self.tokens[-1][1]
-        return self.error(f"it needs {wanted} {f'where it has {word!r}' if word else 'at its end'}")
+        place = f"where it has {word!r}. {_BACKTICKS}" if word else "at its end"
+        return self.error(f"it needs {wanted} {place}")
 
     def error(self, cause: str) -> ValueError:
         return ValueError(f"Cannot read the constraint {self.text[:200]!r}: {cause}.")

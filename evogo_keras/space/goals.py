@@ -39,9 +39,9 @@ class Goals:
     def of(
         cls,
         maximize: bool = False,
-        objectives: Any = None,
-        outcome_constraints: Any = None,
-        reference: Any = None,
+        objectives: object = None,
+        outcome_constraints: object = None,
+        reference: object = None,
     ) -> "Goals":
         """Read the arguments of these names."""
         if objectives is None:
@@ -109,25 +109,25 @@ class Goals:
         return {"objectives": objectives, "outcome_constraints": texts, "reference": self.reference}
 
 
-def _signs(objectives: Any) -> dict[str, float]:
-    is_table = isinstance(objectives, Mapping) and all(
+def _signs(objectives: object) -> dict[str, float]:
+    table = objectives if isinstance(objectives, Mapping) else {}
+    if not table or not all(
         isinstance(name, str) and name.strip() and isinstance(goal, str) and goal in _SIGNS
-        for name, goal in objectives.items()
-    )
-    if not is_table or not objectives:
+        for name, goal in table.items()
+    ):
         raise ValueError(
             f'objectives must give "min" or "max" for each name, as in {{"yield": "max"}}; '
             f"got {objectives!r}."
         )
-    if len(objectives) > MAX_OBJECTIVES:
+    if len(table) > MAX_OBJECTIVES:
         raise ValueError(
-            f"There are {len(objectives)} objectives, and the limit is {MAX_OBJECTIVES}. "
+            f"There are {len(table)} objectives, and the limit is {MAX_OBJECTIVES}. "
             "Turn some into outcome_constraints."
         )
-    return {name: _SIGNS[goal] for name, goal in objectives.items()}
+    return {name: _SIGNS[goal] for name, goal in table.items()}
 
 
-def _limits(texts: Any) -> dict[str, tuple[float, float]]:
+def _limits(texts: object) -> dict[str, tuple[float, float]]:
     limits: dict[str, tuple[float, float]] = {}
     for text in texts if isinstance(texts, list | tuple) else [] if texts is None else [texts]:
         comparisons, names = expressions.parse(text)
@@ -152,7 +152,7 @@ def _limits(texts: Any) -> dict[str, tuple[float, float]]:
     return limits
 
 
-def _reference(reference: Any, signs: dict[str, float]) -> dict[str, float]:
+def _reference(reference: object, signs: dict[str, float]) -> dict[str, float]:
     if reference is None:
         return {}
     if not isinstance(reference, Mapping) or not all(

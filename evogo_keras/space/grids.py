@@ -2,7 +2,6 @@
 
 import math
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,13 +22,13 @@ class Steps:
         exponents = (int(Decimal(repr(x)).as_tuple().exponent) for x in (self.low, self.gap))
         self._decimals = max(0, -min(exponents)) if self.gap % 1 or self.low % 1 else 0
 
-    def values(self, positions: NDArray[Any]) -> NDArray[Any]:
+    def values(self, positions: NDArray[np.float64]) -> NDArray[np.float64]:
         values = self.low + self.gap * np.clip(positions, 0, self.count - 1)
         if self._decimals <= MOST_DECIMALS:
             values = np.round(values, self._decimals)
         return np.asarray(np.clip(values, self.low, self.high) + 0.0)
 
-    def positions(self, values: NDArray[Any]) -> NDArray[Any]:
+    def positions(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         """Of the nearest values on the grid."""
         return np.asarray(np.clip(np.rint((values - self.low) / self.gap), 0, self.count - 1))
 
@@ -43,10 +42,10 @@ class Listed:
         lower, upper = self.levels[:-1], self.levels[1:]
         self.borders = np.sqrt(lower * upper) if variable.log else lower / 2 + upper / 2
 
-    def values(self, positions: NDArray[Any]) -> NDArray[Any]:
+    def values(self, positions: NDArray[np.float64]) -> NDArray[np.float64]:
         return np.asarray(self.levels[np.clip(positions, 0, self.count - 1).astype(int)])
 
-    def positions(self, values: NDArray[Any]) -> NDArray[Any]:
+    def positions(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         """Of the nearest levels."""
         return np.asarray(np.searchsorted(self.borders, values), float)
 

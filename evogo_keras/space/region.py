@@ -97,7 +97,7 @@ class Region:
         """Allowed rows near the given ones. Check them with `allows`: some may have failed."""
         if not self.constraints:
             return rows
-        rows, is_continuous = rows.copy(), self.space.gaps == 0
+        rows, is_continuous = self._on_ends(rows, rows), self.space.gaps == 0
         broken = np.flatnonzero(~self._is_clear(rows))
         moved = self.space.snapped(self.relaxed(rows[broken], rng))
         if not is_continuous.all():
@@ -226,11 +226,15 @@ class Region:
         return np.where(rows < self.space.low + self._widths / 2, 1.0, -1.0)
 
     def _rounded(self, rows: Array) -> Array:
-        low, high = self.space.low, self.space.high
         places = np.floor(np.log10(np.maximum(self._units(rows), 1e-290))) - _DIGITS
         rounded = np.rint(rows * 10**-places) / 10**-places
-        rounded = np.where(rows - low < 10**places, low, rounded)
-        return np.where(high - rows < 10**places, high, rounded)
+        return self._on_ends(rows, rounded)
+
+    def _on_ends(self, rows: Array, others: Array) -> Array:
+        """A range's end where a number of `rows` all but lies on it, and elsewhere `others`."""
+        low, high = self.space.low, self.space.high
+        near = 10.0**-_DIGITS * self._units(rows) * (self.space.gaps == 0)
+        return np.where(rows - low <= near, low, np.where(high - rows <= near, high, others))
 
     def _jumped(self, rows: Array, rng: np.random.Generator) -> Array:
         """Where a constraint is flat, as min(a, 1) is, the ends of the ranges may show the way."""

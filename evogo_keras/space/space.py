@@ -58,7 +58,7 @@ class Space:
         self.axis_length = self._to_scale(high + self.gaps[self.numeric] / 2) - self.axis_start
 
     @classmethod
-    def of(cls, bounds: Any) -> "Space":
+    def of(cls, bounds: object) -> "Space":
         """Read (low, high) pairs, a `scipy.optimize.Bounds` or a dict of named variables."""
         if isinstance(bounds, Space):
             return bounds
@@ -175,7 +175,7 @@ class Space:
                 columns[name] = column.astype(int) if is_whole else column
         return columns
 
-    def to_rows(self, points: Any) -> Array:
+    def to_rows(self, points: object) -> Array:
         """One point or several (arrays, dicts or a DataFrame) to rows that lie in the space."""
         rows = read_rows(self, points)
         check_inside(self, rows)
@@ -183,7 +183,7 @@ class Space:
 
     def describe(self) -> dict[str, Any]:
         """The space as plain data, with one table a variable as in a `space.toml`."""
-        tables: dict[str, dict[str, Any]] = {}
+        tables: dict[str, dict[str, object]] = {}
         for name, v in self.variables.items():
             if isinstance(v, Choice):
                 tables[name] = {"choices": list(v.choices)}
@@ -219,7 +219,7 @@ def _check_dimensions(dim: int) -> None:
         )
 
 
-def _variable(label: str, given: Any) -> Variable:
+def _variable(label: str, given: object) -> Variable:
     if isinstance(given, Variable):
         return given
     if isinstance(given, str) or not isinstance(given, Sequence | np.ndarray) or len(given) != 2:

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from numbers import Real as Number
-from typing import Any
 
 _LARGEST_EXACT_INTEGER = 2**52
 
 
-def is_number(value: Any) -> bool:
+def is_number(value: object) -> bool:
     return isinstance(value, Number) and not isinstance(value, bool) and math.isfinite(value)
 
 
@@ -108,7 +107,7 @@ class Levels:
 class Choice:
     """One of `choices`, which have no order."""
 
-    choices: Sequence[Any]
+    choices: Sequence[object]
 
     def __post_init__(self) -> None:
         if isinstance(self.choices, str | set | frozenset) or not hasattr(self.choices, "__iter__"):

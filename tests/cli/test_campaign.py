@@ -98,15 +98,8 @@ def test_a_batch_has_few_digits_and_is_pending_as_it_is_shown(evogo):
     assert [p["heat"] for p in eg.EvoGO.load("run.evogo").pending()] == batch["heat"].tolist()
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        '[n]\rtype = "integer"\rlow = 1\rhigh = 9\r',
-        '```toml\n[n]\ntype = "integer"\nlow = 1\nhigh = 9\n```\n',
-        "[n]\ntype = \u201cinteger\u201d\nlow =\xa01\nhigh = 9\n",
-        '[n]\nType = "Integer"\nlow = "1"\nhigh = "9"\n',
-    ],
-)
-def test_a_space_file_as_it_was_pasted(text, tmp_path):
-    (tmp_path / "space.toml").write_bytes(text.encode())
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_space_file_as_windows_writes_it(encoding, tmp_path):
+    text = '[n]\r\ntype = "integer"\r\nlow = 1\r\nhigh = 9\r\n'
+    (tmp_path / "space.toml").write_bytes(text.encode(encoding))
     assert read_space(tmp_path / "space.toml")["bounds"].variables == {"n": eg.Integer(1, 9)}

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import shlex
 import sys
 from pathlib import Path
@@ -92,11 +93,29 @@ def test_a_program_prints_its_outcomes(printing, evogo):
         ("a <= 2 * b", "a <= 2 * d", "'d'"),
         ("at_most = 0.5", 'at_most = "low"', "space.toml: The outcome 'impurity' may have"),
         ("at_most = 0.5", 'at_most = 1\nconstraints = ["a < 1"]', "Move it above the first table"),
+        ("at_most = 0.5", "at_mots = 0.5", "has the key 'at_mots'. Did you mean at_most?"),
+        ('goal = "max"', 'gaol = "max"', "[yield] has the key 'gaol'. Did you mean goal?"),
+        ("levels =", "Levels =", "Did you mean levels?"),
+        ("constraints =", "constraint =", "the only key is constraints"),
+        ('"max"', "\u201cmax\u201d", "straight quotes"),
+        ("[impurity]", "[total impurity]", '["flow rate"]'),
         ('goal = "max"', 'goal = "most"', '"min" or "max"'),
     ],
 )
 def test_a_faulty_space_file_is_explained_and_starts_no_run(old, new, message, evogo):
-    Path("space.toml").write_text(BLEND.replace(old, new))
+    Path("space.toml").write_text(BLEND.replace(old, new), "utf-8")
     code, _, err = evogo("ask run.evogo --space space.toml")
     assert (code, Path("run.evogo").exists()) == (2, False)
     assert message in err
+
+
+def test_the_printed_hypervolume_grows_with_the_front(evogo):
+    text = '[a]\nlow = 0\nhigh = 9\n[gain]\ngoal = "max"\n["unit cost"]\ngoal = "min"'
+    Path("space.toml").write_text(text)
+    volumes = []
+    for rows in ("1,1,1\n2,9,9", "3,8,2", "4,9.5,2", "5,9.6,1"):
+        Path("told.csv").write_text(f"a,gain,unit cost\n{rows}")
+        out = evogo("tell run.evogo told.csv --space space.toml")[1]
+        volumes.append(float(re.search(r"hypervolume of (\S+)", out)[1]))
+    assert volumes == sorted(set(volumes))
+    assert f"of {9.46 * 8.8:.6g} from gain = 0.14, unit cost = 9.8:" in out

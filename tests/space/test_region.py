@@ -228,3 +228,22 @@ def test_a_told_row_is_judged_by_its_digits(rule, row, is_accepted):
 def test_a_told_step_is_exact(kind):
     region = region_of([kind] * 3, "x0 + x1 + x2 <= 100")
     assert region.accepts(np.array([[34.0, 34, 33], [34, 33, 33]])).tolist() == [False, True]
+
+
+@pytest.mark.parametrize("text", ["unit cost <= 3", "1 <= 2 * unit cost <= 3", "yield (%) >= 3"])
+def test_an_outcome_with_a_space_in_its_name_is_told_of_backticks(text):
+    with pytest.raises(ValueError, match="backticks"):
+        eg.EvoGO([(0, 1)], objectives={"gain": "max"}, outcome_constraints=text)
+
+
+def test_a_labs_blends_are_feasible_as_they_were_weighed():
+    blends = np.array(  # sums of 99.89 to 100.1
+        [[60.12, 31.9, 5.77, 2.1, 0], [90.1, 0.3, 7.99, 0.79, 0.89], [43.21, 50.95, 2.6, 3.04, 0.3]]
+    )
+    assert region_of([(0, 100)] * 5, "x0 + x1 + x2 + x3 + x4 == 100").accepts(blends).all()
+
+
+def test_an_allowed_row_that_all_but_lies_in_a_corner_is_that_corner(rng):
+    region = region_of([(0, 1)] * 3, "x0 + x1 + x2 == 1")
+    rows = np.array([[1, 3e-20, 0], [1 - 1e-13, 0, 1e-13]])
+    assert region.repaired(rows, rng).tolist() == [[1, 0, 0]] * 2
