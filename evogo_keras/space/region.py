@@ -24,7 +24,8 @@ _INSIDE = 1e-13  # in units, so that a continuous inequality holds without round
 _NEWTON_STEPS = 200  # most rows need under ten; a cusp needs many, and so does a power of ten
 _LONGEST_STEP = 0.5  # in units, since a linearization is not trusted further
 _DIFFERENCE = 1e-7  # for derivatives, in units
-_DIGITS = 10  # of a unit; repaired rows that agree in so many are one
+_NEAR, _SPACING = 1e-3, 1e-5  # in units: how far the grid about a corner reaches, and its step
+_FINEST = 1e10  # parts of a unit; rounding to them removes the traces of a row's way to the grid
 _GRID_MOVES = 30  # rounding leaves a sum at most a few steps off
 _PROBES = 32  # points on which a constraint's usual size is measured
 
@@ -97,16 +98,14 @@ class Region:
         """Allowed rows near the given ones. Check them with `allows`: some may have failed."""
         if not self.constraints:
             return rows
-        rows, is_continuous = self._on_ends(rows, rows), self.space.gaps == 0
+        rows, is_continuous = rows.copy(), self.space.gaps == 0
         broken = np.flatnonzero(~self._is_clear(rows))
         moved = self.space.snapped(self.relaxed(rows[broken], rng))
         if not is_continuous.all():
             moved = self._walked(self.projected(moved, is_continuous), rng)
             moved = self.projected(moved, is_continuous)
-        # Rows that came to one corner by different ways differ in their last bits.
-        moved = np.where(is_continuous & (moved != rows[broken]), self._rounded(moved), moved)
-        rows[broken] = self.projected(moved, is_continuous)
-        return rows
+        rows[broken] = moved
+        return self._cornered(rows, is_continuous)
 
     def relaxed(self, rows: Array, rng: np.random.Generator) -> Array:
         """Nearby rows that meet the constraints, with discrete numbers taken as continuous."""
@@ -122,15 +121,11 @@ class Region:
             if not len(todo):
                 break
             part, units = rows[todo], self._units(rows[todo])
-            excess = np.nan_to_num(self._judged(part)[0], posinf=0, neginf=0)
-            normals = self._slopes(part)
-            normals *= (units * movable)[:, None]
-            lengths = np.maximum(np.sqrt(np.einsum("ncd,ncd->nc", normals, normals)), _TINY)
-            with np.errstate(over="ignore"):
-                distances = np.clip(excess / lengths, -1e6, 1e6) + _INSIDE * ~self.is_equality
+            distances, normals = self._faces(part, movable)
+            distances += _INSIDE * ~self.is_equality
             # One that was mended is held while it presses, or the steps would zigzag in a wedge.
             is_held = self.is_equality | (distances > 0) | (pressures[todo] > 0)
-            normals *= (is_held / lengths)[..., None]
+            normals *= is_held[..., None]
             step, forces = _shortest_step(normals, wanted := distances * is_held)
             is_stuck = ((step < 0) & (part <= space.low)) | ((step > 0) & (part >= space.high))
             again = np.flatnonzero(is_stuck.any(axis=1))
@@ -225,16 +220,42 @@ class Region:
     def _inward(self, rows: Array) -> Array:
         return np.where(rows < self.space.low + self._widths / 2, 1.0, -1.0)
 
-    def _rounded(self, rows: Array) -> Array:
-        places = np.floor(np.log10(np.maximum(self._units(rows), 1e-290))) - _DIGITS
-        rounded = np.rint(rows * 10**-places) / 10**-places
-        return self._on_ends(rows, rounded)
+    def _faces(self, rows: Array, movable: Array) -> tuple[Array, Array]:
+        """How many units each row lies beyond each condition, and the normals that lead there."""
+        excess = np.nan_to_num(self._judged(rows)[0], posinf=0, neginf=0)
+        normals = self._slopes(rows)
+        normals *= (self._units(rows) * movable)[:, None]
+        lengths = np.maximum(np.sqrt(np.einsum("ncd,ncd->nc", normals, normals)), _TINY)
+        normals /= lengths[..., None]
+        with np.errstate(over="ignore"):
+            return np.clip(excess / lengths, -1e6, 1e6), normals
 
-    def _on_ends(self, rows: Array, others: Array) -> Array:
-        """A range's end where a number of `rows` all but lies on it, and elsewhere `others`."""
-        low, high = self.space.low, self.space.high
-        near = 10.0**-_DIGITS * self._units(rows) * (self.space.gaps == 0)
-        return np.where(rows - low <= near, low, np.where(high - rows <= near, high, others))
+    def _cornered(self, rows: Array, movable: Array) -> Array:
+        """Rows near a corner go on a grid about it, lest a search ask for it again and again."""
+        low, high, units = self.space.low, self.space.high, self._units(rows)
+        ends = np.where(rows - low < high - rows, low, high)
+        distances, normals = self._faces(rows, movable)
+        is_bound = normals.any(axis=1)
+        is_end = is_bound & (np.abs(rows - ends) < _NEAR * units)
+        corners = np.where(is_end, ends, rows)
+        distances += np.einsum("ncd,nd->nc", normals, (corners - rows) / np.maximum(units, _TINY))
+        is_near = (np.abs(distances) < 2 * _NEAR) & normals.any(axis=2)
+        found = is_bound.any(axis=1) & (is_near.sum(axis=1) >= (is_bound & ~is_end).sum(axis=1))
+        normals = normals[found] * is_near[found, :, None] * ~is_end[found, None]
+        units, corners = units[found], corners[found]
+        corners += _shortest_step(normals, (distances * is_near)[found])[0] * units
+        decades = 10 ** np.floor(np.log10(np.maximum(units, 1e-290)))
+        corners += np.rint((rows[found] - corners) / (_SPACING * decades)) * (_SPACING * decades)
+        corners = self.projected(np.clip(corners, low, high), movable)
+        rounded = np.rint(corners * (_FINEST / decades)) / (_FINEST / decades)
+        corners = np.where(is_bound[found] & (corners != ends[found]), rounded, corners)
+        corners = self.projected(np.clip(corners, low, high), movable)
+        # In a region that is itself tiny, every row is near a corner, and must stay where it is.
+        before, tolerance = self._judged(rows[found])
+        change = np.abs(_change(before, self._judged(corners)[0]))
+        is_same = (change <= tolerance * (10 * _SPACING / _ROUNDING)).any(1) & self.allows(corners)
+        rows[np.flatnonzero(found)[is_same]] = corners[is_same]
+        return rows
 
     def _jumped(self, rows: Array, rng: np.random.Generator) -> Array:
         """Where a constraint is flat, as min(a, 1) is, the ends of the ranges may show the way."""

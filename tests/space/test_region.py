@@ -244,6 +244,17 @@ def test_a_labs_blends_are_feasible_as_they_were_weighed():
 
 
 def test_an_allowed_row_that_all_but_lies_in_a_corner_is_that_corner(rng):
-    region = region_of([(0, 1)] * 3, "x0 + x1 + x2 == 1")
-    rows = np.array([[1, 3e-20, 0], [1 - 1e-13, 0, 1e-13]])
-    assert region.repaired(rows, rng).tolist() == [[1, 0, 0]] * 2
+    region = region_of([(0, 1)] * 3, "x0 + x1 + x2 == 1", "x1 <= 0.45")
+    rows = np.array([[1, 3e-20, 0], [1 - 1e-8, 0, 1e-8], [0.55 + 1e-7, 0.45 - 1e-7, 0]])
+    assert region.repaired(rows, rng).tolist() == [[1, 0, 0], [1, 0, 0], [0.55, 0.45, 0]]
+
+
+def test_a_region_that_is_no_larger_than_a_corner_is_filled():
+    x = first_batch([(0, 1e9)] * 2, 30, "x0 + x1 <= 100")
+    assert (len(x), x.sum(axis=1).max() <= 100, x.std(axis=0).min() > 15) == (30, True, True)
+
+
+def test_a_corner_leaves_a_variable_outside_the_constraints_as_it_is(rng):
+    region = region_of([(0, 1), (0, 1), (0, 1e6)], "x0 + x1 == 1")
+    rows = np.array([[1, 1e-19, 3.14159]])
+    assert region.repaired(rows, rng).tolist() == [[1, 0, 3.14159]]
