@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from numbers import Real as Number
+from typing import Any
 
 _LARGEST_EXACT_INTEGER = 2**52
 
@@ -107,7 +108,7 @@ class Levels:
 class Choice:
     """One of `choices`, which have no order."""
 
-    choices: Sequence[object]
+    choices: Sequence[Any]
 
     def __post_init__(self) -> None:
         if isinstance(self.choices, str | set | frozenset) or not hasattr(self.choices, "__iter__"):
