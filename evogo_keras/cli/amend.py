@@ -95,7 +95,8 @@ def change(arguments: argparse.Namespace) -> int:
         notes = read_for(run, region.space, goals)
         redefinition.change(run, region, goals, _typed(fill, region), notes)
     print(*_differences(before, run.describe()) or ["Nothing differs."], sep="\n")
-    if VALUE in measured and VALUE not in goals.names:
+    is_kept = any(VALUE in row for row in run.archive.measured.values())
+    if VALUE in measured and VALUE not in goals.names and not is_kept:
         print("The values so far now go by the name of the first outcome that had no data.")
     told = run.archive.finished_ids()
     for name, column in zip(goals.names, run.outcomes(told).T, strict=True):

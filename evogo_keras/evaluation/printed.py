@@ -5,7 +5,8 @@ import json
 import re
 from collections.abc import Mapping, Sequence
 
-_COLOUR = re.compile(r"\x1b\[[\d;]*m")
+#: Colours, and the uncertainty after a number.
+_DECORATION = re.compile(r"\x1b\[[\d;]*m|(?<=[\d.]) *(?:±|\+/-) *[\d.]+(?:[eE][-+]?\d+)?%?")
 #: A value with all that may belong to it, so that 1,234.5 and 1 234.5 do not end after the 1.
 _VALUE = r"(?:[-+]?\d{1,3}(?:[ \xa0\u2009\u202f]\d{3}(?!\d))+|[^\s,;{])(?:[^\s,;]|,(?=\d))*"
 _LAST_WORD = re.compile(rf"(?<![^ \t=])[^ \t=]+$|(?<==) *{_VALUE}$")
@@ -15,7 +16,7 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(,\d{3}|\.\d+)")
 
 def result(output: str, names: Sequence[str]) -> float | Mapping[str, object]:
     """The `outcomes`, or for one value the number at the end of the output."""
-    text = _COLOUR.sub("", output).rstrip()
+    text = _DECORATION.sub("", output).rstrip()
     found = outcomes(text, names) if names else {}
     label, value = _last_number(text) if len(names) <= 1 else ("", None)
     if value is not None and (not found or _is_label_of(names[0], label)):
@@ -34,13 +35,15 @@ def result(output: str, names: Sequence[str]) -> float | Mapping[str, object]:
 def outcomes(text: str, names: Sequence[str]) -> Mapping[str, object]:
     """A JSON object or the last `name=value` of each name, whichever names an outcome last.
 
-    The object's other entries, or the other named numbers, are kept too.
+    A line may also begin with `name: value`. The object's other entries, or the other named
+    numbers, are kept too.
     """
     known = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
     pair = rf"""(?<![\w.-])(?P<name>{known}|[^\W\d][\w.-]*)["']?[ \t]*=[ \t]*(?P<word>{_VALUE})"""
     key = rf"""["'](?:{known})["']\s*:"""
     # A key or an inner object is met alone only where the JSON around it is not valid.
     parts = re.compile(rf'{pair}|(?P<key>{key})|"\s*:\s*\{{|(?P<brace>\{{)\s*"')
+    text = re.sub(rf"(?m)^([ \t]*(?:{known})[ \t]*):(?=[ \t]*[-+]?\.?\d)", r"\1=", text)
     pairs: dict[str, str] = {}
     latest: Mapping[str, object] = {}
     is_unclear, position = False, 0

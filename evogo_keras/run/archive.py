@@ -178,6 +178,11 @@ def fingerprints(rows: Array) -> list[int]:
     return list(bits.sum(axis=1).tolist())
 
 
+def result_keys(rows: Array, outcomes: Array) -> list[int]:
+    """A hash of each row with its outcomes. Those that are no numbers are all alike."""
+    return fingerprints(np.column_stack([rows, np.where(np.isfinite(outcomes), outcomes, np.inf)]))
+
+
 def _enlarged(array: Array, capacity: int) -> Array:
     larger = np.empty((capacity, *array.shape[1:]), array.dtype)
     larger[: len(array)] = array

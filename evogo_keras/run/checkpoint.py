@@ -32,7 +32,7 @@ class Checkpoint:
 
     def __init__(self, path: PathLike, new_run: Run | None = None) -> None:
         """Open the run at `path`. If there is none, start it as `new_run`."""
-        self.path = Path(path).resolve()  # the working folder may change
+        self.path = _as_path(path).resolve()  # the working folder may change
         with contextlib.ExitStack() as resources:
             resources.enter_context(_writer_lock(self.path))
             if new_run is not None and not self.path.exists():
@@ -55,7 +55,7 @@ class Checkpoint:
         return checkpoint
 
     def is_at(self, path: PathLike) -> bool:
-        return Path(path).resolve() == self.path
+        return _as_path(path).resolve() == self.path
 
     def sync(self) -> None:
         extent = Extent.of(self.run)
@@ -80,7 +80,7 @@ class Checkpoint:
 
 def read(path: PathLike) -> Run:
     """Load a run, also one that is being written."""
-    return _read(Path(path), None)
+    return _read(_as_path(path), None)
 
 
 def read_definition(path: PathLike) -> Run:
@@ -113,7 +113,7 @@ def _read(path: Path, record_count: int | None) -> Run:
 
 def write(path: PathLike, run: Run, overwrite: bool = False) -> None:
     """Save a whole run, over nothing but what it was read from or has been written as."""
-    path = Path(path)
+    path = _as_path(path)
     with _writer_lock(path), _write_errors(path):
         stamp = _stamp_at(path)
         is_free = stamp is None and not (path.exists() and path.stat().st_size)
@@ -151,6 +151,12 @@ def check_same(path: PathLike, stored: Run, wanted: Run, unspecified: Collection
                 "Repeat the original call, give another path, or change the run: change() or "
                 "`evogo change`."
             )
+
+
+def _as_path(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise ValueError(f"A saved run needs a file's name, such as 'run.evogo', not {path!r}.")
+    return Path(path)
 
 
 def _definition(run: Run) -> dict[str, object]:

@@ -1,11 +1,12 @@
 """Every point of a run as columns: pending, failed and withdrawn ones too."""
 
+import collections
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from evogo_keras.run import amendments
-from evogo_keras.run.archive import Aside, fingerprints
+from evogo_keras.run.archive import Aside, fingerprints, result_keys
 from evogo_keras.run.run import Run
 from evogo_keras.run.settings import rows_of
 from evogo_keras.space import Array
@@ -45,7 +46,7 @@ def columns_of(run: Run, ids: Array) -> dict[str, list[object]]:
     notes = {
         name: [None if is_missing(cell) else cell for cell in cells]
         for name, cells in recorded.items()
-        if name not in modelled
+        if name not in (*modelled, *OWN_COLUMNS)
     }
     own = {
         ROUND: entries["generation"].tolist(),
@@ -61,14 +62,25 @@ def columns_of(run: Run, ids: Array) -> dict[str, list[object]]:
 
 
 def untold_rows(run: Run, frame: "pd.DataFrame", rows: Array, values: Array) -> Array:
-    """Of an export that is told, the rows that are not withdrawn, waiting or known by their id."""
+    """Of an export that is told, the rows that are not withdrawn, waiting or known."""
     told, marks = np.flatnonzero(~run.archive.entries["pending"]), np.array(frame[STATUS], str)
-    stored = np.column_stack([told, rows_of(run, told), run.outcomes(told)[:, 0]])
-    typed = np.column_stack([frame.get(ID, np.full(len(rows), -1)), rows, values]).astype(float)
-    known = set(fingerprints(np.nan_to_num(stored)))
-    is_known = np.array([key in known for key in fingerprints(np.nan_to_num(typed))], bool)
+    settings = dict(zip(told.tolist(), fingerprints(rows_of(run, told)), strict=True))
+    known = collections.Counter(result_keys(rows_of(run, told), run.outcomes(told)[:, :1]))
     is_waiting = np.isin(marks, ["pending", "outside"]) & np.isnan(values)
-    return np.flatnonzero((marks != "withdrawn") & ~is_waiting & ~is_known)
+    ids, own, kept = list(frame.get(ID, [None] * len(rows))), fingerprints(rows), []
+    for row, key in enumerate(result_keys(rows, values[:, None])):
+        if marks[row] == "withdrawn" or is_waiting[row]:
+            continue
+        known[key] -= 1
+        if known[key] >= 0:
+            continue
+        if settings.get(ids[row]) == own[row]:
+            raise ValueError(
+                f"Id {ids[row]} has another value already, and nothing was recorded. To replace "
+                f"it, use correct(). If it is another experiment, drop the column {ID!r}."
+            )
+        kept.append(row)
+    return np.array(kept, int)
 
 
 def statuses(run: Run, ids: Array) -> Array:

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from evogo_keras.space.limits import MAX_ROWS, MAX_TABLE_BYTES
 from evogo_keras.tables.findings import TableError
-from evogo_keras.tables.numbers import Percent, is_numeric
+from evogo_keras.tables.numbers import Shown, is_numeric
 from evogo_keras.tables.text import listed, loose
 
 if TYPE_CHECKING:
@@ -38,6 +38,7 @@ _CODE_PAGES = (
 _SEPARATORS = ",;\t|"
 _EXCEL_HINT = re.compile(r'^"?sep=(.)"?\s*$')
 _LITERAL = re.compile(r'"[^"]*"|\\.')  # in a number format
+_ZEROS = re.compile(r"0+(\.0+)?")  # the format of a label such as 007 or 1.10
 _MERGED = re.compile(rb'mergeCell ref="([A-Z0-9:]+)"')
 _CONTROL = re.compile(r"_x00[01][0-9A-F]_")  # as a workbook spells such a character
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -138,8 +139,13 @@ def _sheet(values: "ReadOnlyWorksheet", formulas: "ReadOnlyWorksheet") -> Readin
 
 def _content(cell: "ReadOnlyCell", source: "ReadOnlyCell") -> object:
     value = cell.value
-    if type(value) in (int, float) and "%" in _LITERAL.sub("", cell.number_format or ""):
-        return Percent(f"{100 * value:.15g}")
+    if type(value) in (int, float):
+        style = _LITERAL.sub("", cell.number_format or "")
+        if "%" in style:
+            return Shown(f"{100 * value:.15g}%")
+        if _ZEROS.fullmatch(style):
+            text = f"{value:0{len(style)}.{len(style.partition('.')[2])}f}"
+            return Shown(text) if float(text) == value and text != str(value) else value
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         return value.date()
     if isinstance(value, str):

@@ -32,6 +32,7 @@ _LABEL = re.compile(
     r"(id|#|no|nr|index|(run|sample|entry|exp|experiment|trial|batch|round|well|plate|vial|lot"
     r"|replicate|rep)(id|#|no|nr|number|name)?)\.?"
 )
+COMMENT = re.compile(r"notes?|comments?|remarks?|observations?|description")
 _LEAST_COUNTED = 4  # rows; fewer may count up by chance
 
 
@@ -86,7 +87,7 @@ def _summaries(table: Table, labelled: dict[int, str], choices: Collection[str])
             *filled,
         }:
             yield row  # it lacks settings
-        elif name not in labels and (name in choices or not is_last):
+        elif name not in labels and (name in choices or not is_last or _is_remark(name, cells)):
             continue
         elif is_last and not _MAY_BE_A_NAME.search(plain(cells[name])):
             yield row
@@ -97,6 +98,11 @@ def _summaries(table: Table, labelled: dict[int, str], choices: Collection[str])
                 f"{cells[name]!r} may be a summary or an experiment. Remove the row, or rename it."
             )
             table.fault(row, name, text)
+
+
+def _is_remark(name: str, cells: Mapping[str, object]) -> bool:
+    """Such as "total loss" in a column of comments."""
+    return bool(COMMENT.fullmatch(loose(name)) and not _SUMMARY.fullmatch(plain(cells[name])))
 
 
 def _statistic(cell: object) -> Callable[[list[float]], float] | None:

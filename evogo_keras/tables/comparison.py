@@ -3,6 +3,7 @@
 import numpy as np
 
 from evogo_keras.run import Run, amendments, settings
+from evogo_keras.run.export import REMARK
 from evogo_keras.run.matching import slack
 from evogo_keras.space import Array
 from evogo_keras.tables.reading import Table
@@ -67,8 +68,14 @@ class Comparison:
         is_known = np.isfinite(self.rows.outcomes[row]).any(axis=-1)
         return np.asarray(is_known & ~self.changed(row, stored).any(axis=-1))
 
-    def was_replaced(self, row: int, point_id: int) -> bool:
-        """Whether the row is from before a correction, as in an old file that is told again."""
+    def is_outdated(self, row: int, point_id: int) -> bool:
+        """Whether the row is from before a correction, as in an old file that is told again.
+
+        A correction may undo another, but not by a row that was exported before that one.
+        """
+        remarks = self.table.columns.get(REMARK)
+        if self.correcting and (remarks is None or " was " in str(remarks[row])):
+            return False
 
         def fits(settings: Array, outcomes: Array) -> bool:
             return not (self.moved(row, settings).any() or self.changed(row, outcomes).any())

@@ -15,8 +15,8 @@ from evogo_keras.tables.reading import Table, read_table
 from evogo_keras.tables.text import compact, is_same_word, loose, plain
 
 _NOTE = re.compile(
-    r"(notes?|comments?|remarks?|observations?|description|operator|analyst|user|author|status"
-    r"|reference|doi|date|datetime|timestamp)"
+    rf"{columns.COMMENT.pattern}|operator|analyst|user|author|status|reference|doi|date(time)?"
+    r"|timestamp"
 )
 _DATE = re.compile(r"(\d{4}-\d\d-\d\d|\d\d?[./-]\d\d?[./-](\d\d){1,2})([ T].*)?")
 _FEW = 6  # values, which a comment lists

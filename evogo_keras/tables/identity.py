@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from evogo_keras.run.archive import Aside, fingerprints
+from evogo_keras.run.archive import Aside, fingerprints, result_keys
 from evogo_keras.run.export import ID, STATUS
 from evogo_keras.run.matching import matched
 from evogo_keras.space import Array
@@ -17,6 +17,7 @@ from evogo_keras.tables.text import listed, plain
 
 #: What a lab's own id column is kept as.
 LAB_ID = f"{ID}_"
+_WAITING = ("pending", "outside", "withdrawn")
 
 
 def stated_ids(both: Comparison) -> Array:
@@ -39,17 +40,27 @@ def stated_ids(both: Comparison) -> Array:
     ]
     rows = {cell: row for row, cell in enumerate(cells)}
     pairs = np.array([(rows[cell], i) for i, cell in noted if cell in rows], int).reshape(-1, 2)
-    recalled, agreeing = (
-        _agreement(both, *pairs.T).sum(),
-        _agreement(both, stated, ids[stated]).sum(),
-    )
-    is_export, answers = STATUS in table.columns, run.archive.entries["pending"][ids[stated]].any()
-    is_labs = recalled > agreeing or (recalled == agreeing > 0 and not (is_export or answers))
-    is_other_runs = is_export and len(stated) > 1 and not (agreeing or answers or both.correcting)
+    agrees = _agreement(both, stated, ids[stated])
+    recalled, agreeing = _agreement(both, *pairs.T).sum(), agrees.sum()
+    statuses = table.columns.get(STATUS, ["pending"] * len(ids))
+    is_export, answers = STATUS in table.columns, run.archive.entries["pending"][ids[stated]]
+    answers &= np.array([plain(statuses[row]) in _WAITING for row in stated], bool)
+    is_labs = recalled > agreeing or (recalled == agreeing > 0 and not (is_export or answers.any()))
+    # Of an export's rows, those that have nothing in common with the point of their id.
+    strangers = stated[~(agrees | answers) & is_export]
+    is_other_runs = len(strangers) == len(stated) > 1 and not both.correcting
     has_settings = all(space.names[column] in table.columns for column in space.free)
     if has_settings and (is_labs or is_other_runs or (unknown and not fit.any())):
         table.rename({ID: LAB_ID, LAB_ID: f"{LAB_ID}_"})
         return np.full(len(ids), -1)
+    for row in strangers if len(strangers) > min(1, agreeing) else ():
+        table.fault(
+            row,
+            ID,
+            "this run has other settings and another result under that id. If the export is "
+            f"another run's, rename the column {ID!r}. If it corrects this run, remove the column "
+            f"{STATUS!r}, and tell it with --correct.",
+        )
     for row in unknown:
         remedy = "For earlier experiments, leave the id empty or rename the column."
         table.fault(row, ID, f"this run never asked for {cells[row]!r}. {remedy}")
@@ -75,16 +86,17 @@ class Identities:
         self._is_free = ~np.isin(np.arange(len(entries)), stated)
         self._todo = dict.fromkeys(sorted(todo.tolist(), key=both.is_empty.__getitem__))
         self._namesakes = {
-            row: point_id
-            for row, point_id in labels.namesakes().items()
-            if row in self._todo and self._is_free[point_id]
+            row: ids
+            for row, ids in labels.namesakes().items()
+            if row in self._todo and self._is_free[ids].all()
         }
         self._by_label()
         self.is_named = self.ids >= 0
         self._by_content()
         is_waiting = self._is_pending & self._is_free
         for row, point_id in self._nearest(self._todo, is_waiting & ~self._is_withdrawn):
-            self._take(row, point_id)
+            if not labels.differ(row, point_id):
+                self._take(row, point_id)
         empty = [row for row in self._todo if both.is_empty[row]]
         for row, point_id in self._nearest(empty, is_waiting & self._is_withdrawn):
             self._take(row, point_id)
@@ -93,30 +105,37 @@ class Identities:
             self._refuse_lookalikes()
         if lines := [both.table.lines[row] for row in self._todo if row in self._namesakes]:
             both.table.findings.remark(
-                f"{rows_named(lines)}: a known label at other settings is a new experiment."
+                f"{rows_named(lines)}: the labels are used again, for new experiments."
             )
 
     def _by_label(self) -> None:
-        """If most labels fit neither settings nor result, the table numbers its rows anew."""
-        both = self._both
-        rows, ids = np.array(list(self._namesakes.items()), int).reshape(-1, 2).T
-        is_trusted = 2 * _agreement(both, rows, ids).sum() > len(rows)
-        is_same = is_trusted | ~both.moved(rows, both.settings[ids]).any(axis=1)
-        for row, point_id in zip(rows[is_same].tolist(), ids[is_same].tolist(), strict=True):
-            self._take(row, point_id)
+        """A label is its one point's, unless most of several fit theirs in nothing.
+
+        Then the table counts its rows anew, as the wells of another plate do.
+        """
+        named = self._namesakes
+        pairs = [(row, point_id) for row, ids in named.items() for point_id in ids]
+        rows, ids = np.array(pairs, int).reshape(-1, 2).T
+        fitting = {*rows[_agreement(self._both, rows, ids) | self._is_pending[ids]].tolist()}
+        if 2 * len(fitting) >= len(named) or (len(named) == 1 and not self._labels.are_groups):
+            for row, point_id in pairs:
+                if len(named[row]) == 1 and self._is_free[point_id]:
+                    self._take(row, point_id)
 
     def _by_content(self) -> None:
         """Rows that are just what a point is, or was before a correction."""
         both, told = self._both, np.flatnonzero(~self._is_pending)
         keys = list(
-            zip(told.tolist(), _keys(both.settings[told], both.outcomes[told]), strict=True)
+            zip(told.tolist(), result_keys(both.settings[told], both.outcomes[told]), strict=True)
         )
         for point_id, versions in both.former.items():
-            keys += [(point_id, _keys(row[None], values[None])[0]) for row, values in versions]
+            keys += [
+                (point_id, result_keys(row[None], values[None])[0]) for row, values in versions
+            ]
         points: dict[int, dict[int, None]] = {}
         for point_id, key in keys:
             points.setdefault(key, {})[point_id] = None
-        own = _keys(both.rows.settings, both.rows.outcomes)
+        own = result_keys(both.rows.settings, both.rows.outcomes)
         alike = {row: points.get(own[row], {}) for row in self._todo if not both.is_empty[row]}
         for row, ids in alike.items():
             fitting = (i for i in ids if self._is_free[i] and not self._labels.clashes(row, i))
@@ -155,9 +174,15 @@ class Identities:
         both, labels, ids = self._both, self._labels, [i for i in ids if self._is_free[i]]
         rivals = [i for i in ids if not labels.differ(row, i)]
         same = [i for i in rivals if not labels.clashes(row, i)]
-        if same or (rivals and (both.correcting or both.is_empty[row])):
+        stored = both.outcomes[same]
+        if (
+            both.changed(row, stored).any(axis=1).all()
+            and len({*result_keys(stored[:, :0], stored)}) > 1
+        ):
+            self._refuse(row, "may complete", same)
+        elif same or (rivals and (both.correcting or both.is_empty[row])):
             self._take(row, (same or rivals)[0])
-        elif rivals or (ids and (both.correcting or row in self._namesakes)):
+        elif rivals or (ids and (both.correcting or len(self._namesakes.get(row, ())) == 1)):
             notes = listed(sorted(labels.clashes(row, (rivals or ids)[0])))
             self._refuse(row, f"differs only in {notes} from", rivals or ids)
 
@@ -169,7 +194,7 @@ class Identities:
             ids = told[both.has_result(row, both.outcomes[told])].tolist()
             ids = [i for i in ids if not self._labels.differ(row, i)]
             if row in self._namesakes:
-                self._refuse(row, "has only the label of", [self._namesakes[row]])
+                self._refuse(row, "has only the label of", self._namesakes[row])
             elif ids:
                 self._refuse(row, "has other settings, but the result of", ids)
 
@@ -185,9 +210,9 @@ class Identities:
 
     def _refuse(self, row: int, relation: str, ids: list[int]) -> None:
         del self._todo[row]
-        same, new = "add --correct", "tell a table that has a row for each"
-        if self._both.correcting:
-            same, new = f"put that id in a column {ID!r}", "tell it without --correct"
+        correcting = self._both.correcting
+        same = f"put that id in a column {ID!r}" if correcting or ids[1:] else "add --correct"
+        new = "tell it without --correct" if correcting else "tell a table that has a row for each"
         self._both.table.fault(
             row,
             self._labels.column,
@@ -200,7 +225,3 @@ def _agreement(both: Comparison, rows: Array, ids: Array) -> Array:
     """Which of these rows have their point's settings, or its result."""
     has_settings = ~both.moved(rows, both.settings[ids]).any(axis=1)
     return np.asarray(has_settings | both.has_result(rows, both.outcomes[ids]))
-
-
-def _keys(rows: Array, values: Array) -> list[int]:
-    return fingerprints(np.column_stack([rows, np.where(np.isfinite(values), values, np.inf)]))

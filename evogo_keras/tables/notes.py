@@ -2,12 +2,14 @@
 
 import math
 
+import numpy as np
+
 from evogo_keras.run import Run
 from evogo_keras.space import Space
 from evogo_keras.space.goals import Goals
 from evogo_keras.space.measurements import Measurement
 from evogo_keras.space.region import Region
-from evogo_keras.space.variables import Choice
+from evogo_keras.space.variables import Choice, is_number
 from evogo_keras.tables.columns import is_failure
 from evogo_keras.tables.reading import Table, positions_of
 from evogo_keras.tables.rows import read_rows
@@ -25,8 +27,8 @@ def read_for(run: Run, space: Space, goals: Goals) -> dict[int, Measurement]:
             row[name] = row.pop(headers[position])
     blank = Run(Region(space), run.config, 2, 0, goals, run.x0[:0])
     for name in wanted:
-        ids = [i for i, row in notes.items() if isinstance(row.get(name), str)]
-        table = Table({outcome: [""] * len(ids) for outcome in goals.names}, ids, None, [])
+        ids = [i for i, row in notes.items() if isinstance(v := row.get(name), str) or is_number(v)]
+        table = Table({outcome: [""] * len(ids) for outcome in goals.names}, ids, ",", [])
         table.columns[name] = [notes[point_id][name] for point_id in ids]
         table.find_decimal_mark([name])
         rows, variable = read_rows(blank, table), space.variables.get(name)
@@ -35,6 +37,9 @@ def read_for(run: Run, space: Space, goals: Goals) -> dict[int, Measurement]:
             if variable
             else rows.outcomes[:, goals.names.index(name)]
         )
+        read[np.isin(ids, [*table.findings.bad_lines])] = np.nan
+        for point_id, unit in zip(ids, table.columns.get(f"{name}_unit", ()), strict=False):
+            notes[point_id] |= {f"{name}_unit": "%"} if unit else {}
         for point_id, number in zip(ids, read.tolist(), strict=True):
             row = notes[point_id]
             if isinstance(variable, Choice) and not math.isnan(number):

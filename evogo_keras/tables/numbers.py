@@ -18,11 +18,17 @@ _PATTERNS = {
 }
 
 
-class Percent(float):
-    """A workbook's cell that is formatted as a percentage, as it is shown: 85 for 0.85."""
+class Shown(float):
+    """A workbook's number with the text that its format gives it, such as 1.10 or 85%."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+
+    def __new__(cls, text: str) -> "Shown":
+        return super().__new__(cls, text.removesuffix("%"))
 
     def __str__(self) -> str:
-        return f"{self:.15g}%"
+        return self.text
 
 
 class Number(NamedTuple):
@@ -37,7 +43,8 @@ class Number(NamedTuple):
 def parse(cell: object, mark: str) -> Number | None:
     """The cell's number if `mark` is the decimal mark; None if it is none."""
     if isinstance(cell, int | float) and not isinstance(cell, bool):
-        cell, mark = str(cell).removesuffix(".0"), "."
+        text = str(cell)  # the zeros that a format adds are no digits
+        cell, mark = (text if "%" in text else repr(cell + 0).removesuffix(".0")), "."
     found = isinstance(cell, str) and _PATTERNS[mark].fullmatch(_ascii(cell))
     if not found or not (found[2] or found[3]):
         return None

@@ -173,7 +173,7 @@ class Plan:
         asked, outcomes = self._both.settings[point_id], self._rows.outcomes[row]
         is_waiting = archive.entries["pending"][point_id] and point_id not in self._seen
         before = self._seen.get(point_id, self._both.outcomes[point_id])
-        if not (is_waiting or self.correcting) and self._both.was_replaced(row, point_id):
+        if not is_waiting and self._both.is_outdated(row, point_id):
             self.known += 1
             return
         is_moved = self._both.moved(row, asked)

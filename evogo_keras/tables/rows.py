@@ -62,11 +62,14 @@ def read_notes(run: Run, table: Table) -> list[Measurement]:
         cells = {row: cell for row, cell in enumerate(table.columns[name]) if plain(cell)}
         marks = numbers.decimal_marks(cells.values())
         mark = marks.pop() if len(marks) == 1 else table.decimal_mark or "."
-        parsed = {row: _noted_number(cell, mark) for row, cell in cells.items()}
-        is_numeric = None not in parsed.values() and not all(map(is_failure, cells.values()))
+        parsed = {row: n for row, c in cells.items() if (n := _noted_number(c, mark)) is not None}
+        if len(parsed) < len(cells) or all(map(is_failure, cells.values())):
+            parsed = {}
         for row, cell in cells.items():
-            number = parsed[row]
-            notes[row][name] = number if is_numeric and number is not None else plain(cell)
+            # As text, 1.100 for 1100 could not be told from 1.100 for 1.1 later.
+            is_grouped = mark == "," and isinstance(cell, str) and "." in cell
+            number = numbers.parse(cell, mark) if is_grouped else None
+            notes[row][name] = number.value if number else parsed.get(row, plain(cell))
     return notes
 
 

@@ -71,3 +71,13 @@ def test_several_outcomes_and_other_named_numbers():
 def test_what_has_two_readings_or_none_is_refused(text, names, message):
     with pytest.raises(ValueError, match=message):
         printed.result(text, names)
+
+
+@pytest.mark.parametrize("log", ["cost=5 mass=1", '{"cost": 5, "mass": 1}'])
+def test_a_final_result_with_colons_beats_the_log(log):
+    assert printed.result(f"{log}\ncost: 2\nmass: 3", ["cost", "mass"]) == {"cost": 2, "mass": 3}
+
+
+@pytest.mark.parametrize("text", ["cost = 1.5 +/- 0.2", "1.5±2e-1"])
+def test_an_uncertainty_is_not_the_result(text):
+    assert printed.result(text, []) == 1.5

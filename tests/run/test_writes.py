@@ -123,3 +123,13 @@ def test_a_call_that_is_repeated_after_a_full_disk_counts_once(path, call, monke
                 call(optimizer)
         call(optimizer)
     assert eg.EvoGO.load(path).export().equals(unbroken.export())
+
+
+def test_a_path_must_be_one():
+    for call in (
+        lambda: eg.minimize(sum, [(0, 1)], checkpoint=1),
+        lambda: eg.EvoGO([(0, 1)]).save(True),
+        lambda: eg.EvoGO.load(None),
+    ):
+        with pytest.raises(ValueError, match="needs a file's name"):
+            call()

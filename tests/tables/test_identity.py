@@ -3,6 +3,7 @@
 import io
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -56,7 +57,10 @@ def test_the_labs_own_numbers_are_not_taken_for_the_runs(optimizer, tell):
     [
         (PLAIN + "40,oil,61\n40,oil,660", PLAIN + "40,oil,66", True, "may correct id 0 or 1"),
         (PLAIN + "27,oil,99", PLAIN + "72,oil,99", True, "the result of id 0"),
-        (LABELLED + "A1,27,oil,99", LABELLED + "A1,72,oil,9", True, "only the label of id 0"),
+        (LABELLED + "A1,27,oil,99", LABELLED + "A1,72,oil,9", False, "add --correct"),
+        (LABELLED + "A1,27,oil,", LABELLED + "A1,72,oil,9", False, "add --correct"),
+        (LABELLED + "1.10,27,oil,9", LABELLED + "1.1,27,oil,9", False, "only in 'sample'"),
+        (LABELLED + "A01,27,oil,9", LABELLED + "A1,27,oil,9", False, "only in 'sample'"),
         (LABELLED + "A1,27,oil,99", LABELLED + "A1,72,oil,99", False, "add --correct"),
         (LABELLED + "A1,27,oil,99", LABELLED + "A1,27,oil,9", False, "add --correct"),
         (PLAIN + "27,oil,9", LABELLED + "B1,27,oil,9", False, "only in 'sample' from id 0"),
@@ -234,3 +238,128 @@ def test_a_note_with_a_bad_cell_becomes_an_outcome(optimizer, tell):
     assert optimizer.export().loc[1, "cost_"] == "lost"
     tell("id,yield,cost\n1,,4\n")
     assert optimizer.result().history.outcomes["cost"].tolist() == [2.5, 4, 7]
+
+
+@pytest.mark.parametrize("other", ["", "A2,50,oil,5\n"])
+@pytest.mark.parametrize("first", ["A1,27,oil,660\n", "A1,27,oil,\n"])
+def test_a_label_with_another_setting_and_result_is_not_doubled(first, other, optimizer, tell):
+    tell(LABELLED + first + other)
+    with pytest.raises(TableError, match="add --correct"):
+        tell(f"{LABELLED}A1,72,oil,66\n{other}")
+    tell(f"{LABELLED}A1,72,oil,66\n{other}", correct=True)
+    assert sorted(record(optimizer, "heat", "value")) == [[50, 5]] * bool(other) + [[72, 66]]
+
+
+def test_labels_that_are_used_again_lose_and_double_nothing(optimizer, tell):
+    header = f"well,day,{PLAIN}"
+    tell(header + "A1,Mon,40,oil,0\nA2,Mon,50,oil,3\nA3,Mon,55,oil,4\n")
+    with pytest.raises(TableError, match="differs only in 'day' from id 0"):
+        tell(header + "A1,Tue,40,oil,0\nA2,Tue,60,oil,5\nA3,Tue,65,oil,7\n")
+    assert tell(header + "A1,Tue,40,oil,1\nA2,Tue,60,oil,5\nA3,Tue,65,oil,7\n").recorded == 3
+    with pytest.raises(TableError, match="only the label of id 1 or 4"):
+        tell(header + "A2,Tue,61,oil,6\n", correct=True)
+    assert len(optimizer.export()) == 6
+
+
+def test_a_batchs_number_is_no_experiments_label(tell):
+    assert [tell(f"batch,{PLAIN}1,{heat},oil,{heat}\n").recorded for heat in (30, 40)] == [1, 1]
+
+
+def test_a_pending_point_keeps_its_label(optimizer, tell):
+    for row in ("A1,40,oil,", "B1,40,oil,", "C1,40,oil,5", "A1,40,oil,7"):
+        tell(LABELLED + row)
+    assert record(optimizer, "Sample", "evogo_status") == [
+        *(["A1", "done"], ["B1", "pending"], ["C1", "done"])
+    ]
+
+
+@pytest.mark.parametrize("is_pending", [False, True])
+def test_another_runs_export_corrects_nothing(is_pending, optimizer, tell, tmp_path):
+    other = eg.EvoGO(SPACE)
+    other.tell([{"heat": heat, "solvent": "oil"} for heat in (50, 51)], [5, 6])
+    other.export(tmp_path / "all.csv")
+    tell(PLAIN + ("40,oil,\n41,oil,\n" if is_pending else "40,oil,1\n41,oil,2\n"))
+    with pytest.raises(TableError, match=r"Rows 2, 3.*another run's"):
+        tell_table(optimizer.run, tmp_path / "all.csv", correct=True)
+    tell_table(optimizer.run, tmp_path / "all.csv")
+    assert record(optimizer, "heat") == [[40], [41], [50], [51]]
+
+
+def test_an_old_export_undoes_no_later_correction(optimizer, tell):
+    tell(PLAIN + "40,oil,1\n41,oil,2\n")
+    old = optimizer.export()
+    optimizer.correct(ids=[0], y=[10])
+    tell(old.assign(value=[1, 20]).to_csv(index=False), correct=True)
+    assert record(optimizer, "value") == [[10], [20]]
+    tell(optimizer.export().assign(value=[1, 20]).to_csv(index=False), correct=True)
+    assert record(optimizer, "value") == [[1], [20]]
+
+
+def test_an_export_that_is_told_from_python_counts_once(tmp_path):
+    first, second = (eg.EvoGO({"x": (0, 9)}, objectives={"a": "min"}) for _ in "ab")
+    first.tell([{"x": 1}, {"x": 1}], [3, 3])
+    second.tell({"x": 5}, 5)
+    frame = first.export()
+    for _ in range(2):
+        second.tell(frame, frame)
+    assert record(second, "a") == [[5], [3], [3]]
+    second.export(tmp_path / "all.csv")
+    assert tell_table(second.run, tmp_path / "all.csv").recorded == 0
+    with pytest.raises(ValueError, match=r"Id 1 has another value.*correct"):
+        first.tell(frame, [3, 4])
+
+
+def test_a_late_outcome_is_not_given_to_one_of_two_replicates(tmp_path):
+    optimizer = eg.EvoGO({"x": (0, 9)}, objectives={"a": "min", "b": "min"})
+    optimizer.tell([{"x": 1}, {"x": 1}], [{"a": 1}, {"a": 2}])
+    (tmp_path / "table.csv").write_text("x,a,b\n1,,7\n")
+    with pytest.raises(TableError, match=r"may complete id 0 or 1.*column 'id'"):
+        tell_table(optimizer.run, tmp_path / "table.csv")
+
+
+def test_a_removed_variable_still_tells_experiments_apart(optimizer, tell):
+    tell(PLAIN + "40,oil,0\n")
+    optimizer.change({"heat": (20, 90)})
+    with pytest.raises(TableError, match="differs only in 'solvent'"):
+        tell(PLAIN + "40,ether,0\n")
+    assert tell(PLAIN + "40,ether,0\n40,oil,0\n") == Summary(1, 0, 1, 0)
+
+
+def test_a_workbooks_label_is_what_it_shows(optimizer, tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Sample", "heat", "solvent", "value"])
+    for label, style in ((1.1, "General"), (1.1, "0.00"), (7, "000")):
+        book.active.append([label, 40.5, "oil", 61.25])
+        for cell in book.active[book.active.max_row]:
+            cell.number_format = style
+    book.save(tmp_path / "table.xlsx")
+    tell_table(optimizer.run, tmp_path / "table.xlsx")
+    assert record(optimizer, "Sample", "heat", "value") == [
+        [label, 40.5, 61.25] for label in ("1.1", "1.10", "007")
+    ]
+
+
+@pytest.mark.parametrize(
+    ("rows", "costs"),
+    [
+        ("40;oil;1.5;1.100\n50;oil;2;2.250", [1.1, 2.25]),
+        ("40;oil;1,5;1.100\n50;oil;2;lost", [1100, np.nan]),
+        ("40;oil;1;85%\n50;oil;2;0.9", [np.nan, 0.9]),
+    ],
+)
+def test_a_note_becomes_the_number_that_was_meant(rows, costs, optimizer, tell, tmp_path):
+    tell(f"heat;solvent;value;cost\n{rows}")
+    optimizer.change(objectives={"yield": "max", "cost": "min"})
+    np.testing.assert_array_equal(optimizer.export(tmp_path / "all.csv")["cost"].tolist(), costs)
+    assert tell_table(optimizer.run, tmp_path / "all.csv").known == 2
+
+
+def test_a_note_in_percent_stays_so_as_an_outcome(optimizer, tell):
+    tell(f"purity,{PLAIN}85%,40,oil,1\n")
+    optimizer.change(objectives={"value": "max", "purity": "max"})
+    with pytest.raises(TableError, match="may be a fraction"):
+        tell(f"purity,{PLAIN}0.9,50,oil,2\n")
+
+
+def test_a_comment_makes_no_summary(tell):
+    assert tell(f"comment,{PLAIN}fine,40,oil,1\nok,41,oil,2\ntotal loss,42,oil,0\n").recorded == 3
