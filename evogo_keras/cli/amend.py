@@ -51,7 +51,6 @@ def export(arguments: argparse.Namespace) -> int:
         targets.write_export(arguments.output, run)
         print(f"Wrote {len(run.archive):,} rows to {arguments.output}")
     else:
-        writing.check_names(run.space, run.goals.names)
         lines = writing.export_lines(run, np.arange(len(run.archive)))
         writing.write_csv(streams.utf8_stdout(), lines)
     return 0

@@ -103,7 +103,7 @@ def tell(arguments: argparse.Namespace) -> int:
             raise
         optimizer.sync()
     if is_new:
-        checkpoint.create(arguments.run, optimizer.run)
+        optimizer.save(arguments.run)
     print(*told.remarks, summary.told(told), *summary.best(optimizer.result()), sep="\n")
     return 0
 

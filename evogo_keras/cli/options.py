@@ -86,17 +86,10 @@ def run_definition(arguments: argparse.Namespace, path: Path | None) -> dict[str
             )
     definition: dict[str, Any] = {}
     if path and path.exists():
-        stored = checkpoint.read_definition(path)
-        definition = {
-            "bounds": stored.space,
-            "seed": stored.seed,
-            "population_size": stored.population_size,
-            "preset": stored.config,
-            "maximize": stored.maximize,
-            "x0": stored.space.to_points(stored.x0),
-            "constraints": stored.region.described,
-            **stored.goals.describe(),
-        }
+        stored = checkpoint.read(path, with_points=False)
+        definition = {k: v for k, v in stored.describe().items() if k not in ("space", "settings")}
+        definition |= {"bounds": stored.space, "preset": stored.config}
+        definition["x0"] = stored.space.to_points(stored.x0)
         if FUNCTION in stored.region.described:
             raise ValueError(f"{path} has a constraint that is a function. Go on from Python.")
         if arguments.preset == stored.config.preset:

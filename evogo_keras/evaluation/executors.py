@@ -70,10 +70,8 @@ class Cluster(Executor):
     def width(self) -> int:
         if time.monotonic() - self._counted_at >= _COUNTING_SECONDS:
             before, self._width = self._width, sum(self._client.nthreads().values())
-            self._may_grow, self._counted_at = (
-                self._may_grow or self._width != before,
-                time.monotonic(),
-            )
+            self._may_grow |= self._width != before
+            self._counted_at = time.monotonic()
         return max(int(self._width), 1)
 
     @property

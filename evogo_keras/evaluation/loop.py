@@ -50,12 +50,8 @@ class Loop:
     ) -> None:
         from evogo_keras.evaluation.progress import Progress
 
-        self.optimizer, self.evaluator, self.run, self.terms = (
-            optimizer,
-            evaluator,
-            optimizer.run,
-            terms,
-        )
+        self.optimizer, self.run = optimizer, optimizer.run
+        self.evaluator, self.terms = evaluator, terms
         seconds = math.inf if terms.time_limit is None else terms.time_limit
         self._deadline = time.monotonic() + seconds
         evaluator.start_nothing_after(time.time() + seconds)

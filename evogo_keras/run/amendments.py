@@ -128,8 +128,7 @@ def retry(run: Run, ids: Array) -> None:
 def placement(run: Run, ids: Array) -> Array:
     """For each point, whether the present space leaves it aside. A pending one must be allowed."""
     entries, rows = run.archive.entries[ids], run.archive.rows[ids]
-    has_no_place = ~np.array([run.is_placed(point_id) for point_id in ids.tolist()], bool)
-    has_no_place |= is_outside(run.space, rows).any(axis=1)
+    has_no_place = is_outside(run.space, settings.rows_of(run, ids)).any(axis=1)
     is_off_grid = (run.space.snapped(rows) != rows).any(axis=1) & (entries["origin"] != Origin.TOLD)
     waiting = np.flatnonzero(entries["pending"] & ~has_no_place)
     has_no_place[waiting] = is_off_grid[waiting] | ~run.region.allows(rows[waiting])

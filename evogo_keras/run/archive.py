@@ -65,7 +65,6 @@ class Archive:
         self._entries = np.empty(0, _ENTRY)
         self._size = 0
         self._fingerprints: set[int] = set()
-        self._pending: dict[int, int] = {}  # fingerprint to id
         self.arrivals: list[int] = []  # the ids whose values count, in the order they came
         self.reasons: dict[int, str] = {}
         #: Named outcomes, and a table's other columns. The first objective is also the "value".
@@ -114,9 +113,7 @@ class Archive:
         added = self._entries[start:stop]
         added[list(PROPOSAL.names or ())] = proposals
         added["value"], added["pending"], added["aside"] = np.nan, True, Aside.NO
-        keys = fingerprints(rows)
-        self._fingerprints.update(keys)
-        self._pending.update(zip(keys, range(start, stop), strict=True))
+        self._fingerprints.update(fingerprints(rows))
         return np.arange(start, stop)
 
     def finish(
@@ -132,8 +129,6 @@ class Archive:
         self._entries["pending"][ids] = False
         self.arrivals.extend(ids.tolist())
         self.reasons.update({int(i): text for i, text in zip(ids, reasons, strict=False) if text})
-        for key in fingerprints(self._rows[ids]):
-            self._pending.pop(key, None)
 
     def note(self, ids: Array, measured: Sequence[Measurement]) -> None:
         for point_id, new in zip(map(int, ids), measured, strict=False):
@@ -148,16 +143,16 @@ class Archive:
 
     def reindex(self) -> None:
         """Catch up with a change to `rows` or `entries`."""
-        active, pending, finished = self.active_ids(), self.pending_ids(), self.finished_ids()
-        self._fingerprints = set(fingerprints(self._rows[active]))
-        self._pending = dict(zip(fingerprints(self._rows[pending]), pending.tolist(), strict=True))
+        self._fingerprints = set(fingerprints(self._rows[self.active_ids()]))
+        finished = self.finished_ids()
         arrived = np.array(self.arrivals, int)
         arrived = arrived[np.isin(arrived, finished)]
         self.arrivals = [*arrived.tolist(), *np.setdiff1d(finished, arrived).tolist()]
 
     def match_pending(self, rows: Array) -> Array:
         """For each row, the id of the equal pending row, or -1. No id is given twice."""
-        unclaimed = dict(self._pending)
+        ids = self.pending_ids()
+        unclaimed = dict(zip(fingerprints(self._rows[ids]), ids.tolist(), strict=True))
         return np.array([unclaimed.pop(key, -1) for key in fingerprints(rows)], int)
 
     def is_new(self, rows: Array) -> Array:

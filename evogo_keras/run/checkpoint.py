@@ -2,11 +2,10 @@
 
 import contextlib
 import gc
-import itertools
 import os
 import sqlite3
 import zlib
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path, PurePath
 
 from evogo_keras.errors import CheckpointError
@@ -38,7 +37,7 @@ class Checkpoint:
             if new_run is not None and not self.path.exists():
                 _create(self.path, new_run)
             self.run = read(self.path)
-            self._connection = _connect(self.path)
+            self._connection = resources.enter_context(_connected(self.path))
             self._resources = resources.pop_all()
         self._written = Extent.of(self.run)
 
@@ -74,29 +73,21 @@ class Checkpoint:
     def close(self) -> None:
         with contextlib.suppress(sqlite3.Error):
             self.run.stamps.add(_stamp(self._connection))
-        self._connection.close()
         self._resources.close()
 
 
-def read(path: PathLike) -> Run:
-    """Load a run, also one that is being written."""
-    return _read(_as_path(path), None)
-
-
-def read_definition(path: PathLike) -> Run:
-    """Load a run's space and settings, without its points."""
-    return _read(Path(path), 1)
-
-
-def _read(path: Path, record_count: int | None) -> Run:
+def read(path: PathLike, *, with_points: bool = True) -> Run:
+    """Load a run, also one that is being written; or only its space and its settings."""
+    path = _as_path(path)
     if not path.is_file():
         raise CheckpointError(f"There is no saved run at {path}. Check the path.")
     try:
         with _connected(path) as connection:
             connection.execute("BEGIN")  # one consistent view
             _check_format(path, connection)
-            run = file_format.replay(itertools.islice(_verified(connection), record_count))
-            if record_count is None:
+            records = _verified(connection)
+            run = file_format.replay(records if with_points else [next(records)])
+            if with_points:
                 run.stamps.add(_stamp(connection))
             return run
     except (sqlite3.Error, ValueError, StopIteration) as error:
@@ -129,14 +120,6 @@ def write(path: PathLike, run: Run, overwrite: bool = False) -> None:
             if stamp is not None:
                 _store(connection, run, None)
             run.stamps.add(_stamp(connection))
-
-
-def create(path: PathLike, run: Run) -> None:
-    """Save a whole run where there is none."""
-    with _writer_lock(Path(path)):
-        if Path(path).exists():
-            raise CheckpointError(f"Another run has just started {path}. Repeat the call.")
-        _create(Path(path), run)
 
 
 def check_same(path: PathLike, stored: Run, wanted: Run, unspecified: Collection[str]) -> None:
@@ -194,11 +177,6 @@ def _verified(connection: sqlite3.Connection) -> Iterator[Record]:
         yield kind, content
 
 
-def _append(connection: sqlite3.Connection, new: Iterable[Record]) -> None:
-    rows = ((kind, content, _checksum(kind, content)) for kind, content in new)
-    connection.executemany("INSERT INTO records VALUES (NULL, ?, ?, ?)", rows)
-
-
 def _checksum(kind: str, content: bytes) -> int:
     return zlib.crc32(content, zlib.crc32(kind.encode()))
 
@@ -228,7 +206,8 @@ def _store(connection: sqlite3.Connection, run: Run, written: Extent | None) -> 
     with connection:
         if written is None:
             connection.execute("DELETE FROM records")
-        _append(connection, file_format.additions(run, written))
+        rows = ((*record, _checksum(*record)) for record in file_format.additions(run, written))
+        connection.executemany("INSERT INTO records VALUES (NULL, ?, ?, ?)", rows)
         # An older release would misread what was just added.
         connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
@@ -243,12 +222,9 @@ def _create(path: Path, run: Run) -> None:
 
 
 def _connected(path: Path) -> contextlib.closing[sqlite3.Connection]:
-    return contextlib.closing(_connect(path))
-
-
-def _connect(path: Path) -> sqlite3.Connection:
     address = sqlite_address(path.resolve())
-    return sqlite3.connect(address, uri=True, timeout=_LOCK_SECONDS, check_same_thread=False)
+    opened = sqlite3.connect(address, uri=True, timeout=_LOCK_SECONDS, check_same_thread=False)
+    return contextlib.closing(opened)
 
 
 def sqlite_address(path: PurePath) -> str:

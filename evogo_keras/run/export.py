@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from evogo_keras.run import amendments
+from evogo_keras.run import amendments, settings
 from evogo_keras.run.archive import Aside, fingerprints, result_keys
 from evogo_keras.run.run import Run
-from evogo_keras.run.settings import rows_of
 from evogo_keras.space import Array
 from evogo_keras.space.missing import is_missing
 
@@ -25,36 +24,33 @@ def columns_of(run: Run, ids: Array) -> dict[str, list[object]]:
 
     An outcome is None while it is pending, and NaN if it failed or is missing.
     """
-    archive, entries, listed = run.archive, run.archive.entries[ids], ids.tolist()
-    settings = {k: v.tolist() for k, v in run.space.to_columns(archive.rows[ids]).items()}
-    recorded: dict[str, list[object]] = {}
-    for source, columns in ((archive.unplaced, settings), (archive.measured, recorded)):
-        for row, point_id in enumerate(listed):
-            for name, value in source.get(point_id, {}).items():
-                if name not in columns:
-                    columns[name] = [None] * len(ids)
-                columns[name][row] = value
-    for name in recorded.keys() & settings.keys() - set(run.space.names):  # a removed variable
-        pairs = zip(recorded.pop(name), settings[name], strict=True)
-        settings[name] = [former if is_missing(note) else note for note, former in pairs]
+    entries, listed = run.archive.entries[ids], ids.tolist()
+    given, measured = (
+        settings.columns_of(run, ids),
+        [run.archive.measured.get(i, {}) for i in listed],
+    )
+    names = dict.fromkeys(name for row in measured for name in row)
+    notes: dict[str, list[object]] = {
+        name: [None if is_missing(cell := row.get(name)) else cell for row in measured]
+        for name in names
+        if name not in (*run.goals.names, *OWN_COLUMNS)
+    }
+    for name in notes.keys() & given.keys() - set(run.space.names):  # a removed variable
+        pairs = zip(notes.pop(name), given[name], strict=True)
+        given[name] = [former if note is None else note for note, former in pairs]
     outcomes = run.outcomes(ids)
     if len(run.goals.names) > 1:
         outcomes[np.isinf(outcomes)] = np.nan
     outcomes = outcomes.astype(object)
     outcomes[entries["pending"]] = None
     modelled = dict(zip(run.goals.names, outcomes.T.tolist(), strict=True))
-    notes = {
-        name: [None if is_missing(cell) else cell for cell in cells]
-        for name, cells in recorded.items()
-        if name not in (*modelled, *OWN_COLUMNS)
-    }
     own = {
         ROUND: entries["generation"].tolist(),
         STATUS: statuses(run, ids).tolist(),
         REMARK: _remarks(run, listed),
     }
     table: dict[str, list[object]] = {}
-    for name, cells in (*settings.items(), *modelled.items(), *notes.items(), *own.items()):
+    for name, cells in (*given.items(), *modelled.items(), *notes.items(), *own.items()):
         while name in table or name == ID:
             name += "_"
         table[name] = cells
@@ -64,8 +60,9 @@ def columns_of(run: Run, ids: Array) -> dict[str, list[object]]:
 def untold_rows(run: Run, frame: "pd.DataFrame", rows: Array, values: Array) -> Array:
     """Of an export that is told, the rows that are not withdrawn, waiting or known."""
     told, marks = np.flatnonzero(~run.archive.entries["pending"]), np.array(frame[STATUS], str)
-    settings = dict(zip(told.tolist(), fingerprints(rows_of(run, told)), strict=True))
-    known = collections.Counter(result_keys(rows_of(run, told), run.outcomes(told)[:, :1]))
+    stored = settings.rows_of(run, told)
+    keys = dict(zip(told.tolist(), fingerprints(stored), strict=True))
+    known = collections.Counter(result_keys(stored, run.outcomes(told)[:, :1]))
     is_waiting = np.isin(marks, ["pending", "outside"]) & np.isnan(values)
     ids, own, kept = list(frame.get(ID, [None] * len(rows))), fingerprints(rows), []
     for row, key in enumerate(result_keys(rows, values[:, None])):
@@ -74,7 +71,7 @@ def untold_rows(run: Run, frame: "pd.DataFrame", rows: Array, values: Array) -> 
         known[key] -= 1
         if known[key] >= 0:
             continue
-        if settings.get(ids[row]) == own[row]:
+        if keys.get(ids[row]) == own[row]:
             raise ValueError(
                 f"Id {ids[row]} has another value already, and nothing was recorded. To replace "
                 f"it, use correct(). If it is another experiment, drop the column {ID!r}."
@@ -98,17 +95,16 @@ def statuses(run: Run, ids: Array) -> Array:
 def _remarks(run: Run, ids: list[int]) -> list[str]:
     """Why a point failed, and what a correction replaced."""
     remarks = {point_id: [reason] for point_id, reason in run.archive.reasons.items()}
-    for point_id, settings, outcomes, why, kind in reversed(amendments.replaced(run)):
+    for point_id, former, outcomes, why, kind in reversed(amendments.replaced(run)):
         if kind == "retried":
             remarks.setdefault(point_id, []).append(f"tried again after {why or 'a failure'}")
             continue
-        columns = run.space.to_columns(run.archive.rows[[point_id]])
-        now = {name: column[0] for name, column in columns.items()}
+        now = {k: v for k, (v,) in settings.columns_of(run, np.array([point_id])).items()}
         now |= {run.goals.names[0]: run.archive.entries["value"][point_id]}
-        now |= run.archive.unplaced.get(point_id, {}) | run.archive.measured.get(point_id, {})
+        now |= run.archive.measured.get(point_id, {})
         remarks.setdefault(point_id, []).extend(
             f"{name} was {value:.15g}" if isinstance(value, float) else f"{name} was {value!r}"
-            for name, value in (outcomes | settings).items()
+            for name, value in (outcomes | former).items()
             if name in now and value == value and value != now[name]
         )
     return ["; ".join(remarks.get(point_id, ())) for point_id in ids]

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from evogo_keras.run import amendments
+from evogo_keras.run import amendments, settings
 from evogo_keras.run.archive import Archive, Aside
 from evogo_keras.run.checks import check_run
 from evogo_keras.run.run import Run
@@ -15,9 +15,8 @@ from evogo_keras.run.state import Trace
 from evogo_keras.space import Array, Space, limits
 from evogo_keras.space.goals import Goals
 from evogo_keras.space.measurements import Measurement, noted
-from evogo_keras.space.points import is_outside, option_index, tidied
+from evogo_keras.space.points import is_outside, tidied
 from evogo_keras.space.region import Region
-from evogo_keras.space.variables import Choice, is_number
 
 Notes = Mapping[int, Measurement]
 
@@ -65,10 +64,7 @@ def _converted(
 ) -> Archive:
     old, archive = run.archive, Archive(len(space.names))
     archive.measured, values = _outcomes(run, goals, notes)
-    columns = {name: column.tolist() for name, column in run.space.to_columns(old.rows).items()}
-    for point_id, settings in old.unplaced.items():
-        for name, value in settings.items():
-            columns.setdefault(name, [math.nan] * len(old))[point_id] = value
+    columns = settings.columns_of(run, np.arange(len(old)), math.nan)
     for name in space.names:
         if name not in run.space.names:
             known = columns.get(name, [math.nan] * len(old))
@@ -77,12 +73,15 @@ def _converted(
                     known[point_id] = note
             columns[name] = _filled(space, name, known, fill)
 
-    rows, has_no_place = _placed(space, columns, len(old))
+    rows = _placed(space, columns)
+    is_placed = dict(zip(space.names, ~np.isnan(rows.T), strict=True))
     for name, column in columns.items():
-        lacking = has_no_place[name] if name in has_no_place else range(len(old))
+        lacking = (
+            np.flatnonzero(~is_placed[name]).tolist() if name in is_placed else range(len(old))
+        )
         for point_id in (i for i in lacking if not _is_nan(column[i])):
             archive.unplaced.setdefault(point_id, {})[name] = column[point_id]
-    archive.add(rows, old.proposals(slice(None)))
+    archive.add(np.where(np.isnan(rows), space.low, rows), old.proposals(slice(None)))
     archive.entries[:] = old.entries
     archive.entries["value"] = values
     if goals.names[0] != run.goals.names[0]:
@@ -104,8 +103,7 @@ def _filled(
     if name in fill:
         stated = fill[name]
         one = Space({name: space.variables[name]})
-        rows, has_no_place = _placed(one, {name: [stated]}, 1)
-        if has_no_place[name] or is_outside(one, rows).any():
+        if is_outside(one, _placed(one, {name: [stated]})).any():
             raise ValueError(
                 f"{name} = {stated!r} is no value of {space.variables[name]}. Include it there."
             )
@@ -119,19 +117,11 @@ def _filled(
     return [stated if lacks else value for value, lacks in zip(known, is_lacking, strict=True)]
 
 
-def _placed(
-    space: Space, columns: Mapping[str, list[object]], count: int
-) -> tuple[Array, dict[str, list[int]]]:
-    """Rows of the space, and for each variable the rows whose value it has no number for."""
-    rows, has_no_place = np.empty((count, len(space.names))), {}
-    for index, (name, variable) in enumerate(space.variables.items()):
-        if isinstance(variable, Choice):
-            numbers: list[float | None] = [option_index(variable, value) for value in columns[name]]
-        else:
-            numbers = [cast(float, v) if is_number(v) else None for v in columns[name]]
-        has_no_place[name] = [row for row, number in enumerate(numbers) if number is None]
-        rows[:, index] = [space.low[index] if number is None else number for number in numbers]
-    return tidied(space, rows), has_no_place
+def _placed(space: Space, columns: Mapping[str, list[object]]) -> Array:
+    """Rows of the space, with NaN for a value that it has no number for."""
+    variables = space.variables.items()
+    numbers = [[settings.number_of(v, value) for value in columns[name]] for name, v in variables]
+    return tidied(space, np.array(numbers, float).T.copy())
 
 
 def _carried(run: Run, rows: Array, region: Region, fill: Mapping[str, object]) -> Array:
@@ -140,8 +130,7 @@ def _carried(run: Run, rows: Array, region: Region, fill: Mapping[str, object]) 
     fixed = space.to_columns(np.tile(space.low, (len(rows), 1)))
     columns = {k: v.tolist() for k, v in (fixed | run.space.to_columns(rows)).items()}
     columns |= {name: [value] * len(rows) for name, value in fill.items()}
-    rows, has_no_place = _placed(space, columns, len(rows))
-    rows = np.delete(rows, [row for lacking in has_no_place.values() for row in lacking], axis=0)
+    rows = _placed(space, columns)
     rows = rows[~is_outside(space, rows).any(axis=1)]
     return np.asarray(rows[region.allows(rows)])
 

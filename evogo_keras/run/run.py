@@ -153,11 +153,6 @@ class Run:
         )
         return np.delete(starts, found[found >= 0], axis=0)
 
-    def is_placed(self, point_id: int) -> bool:
-        """Whether the point's row holds its settings, and none is a removed option."""
-        unplaced = self.archive.unplaced.get(point_id, ())
-        return not any(name in self.space.variables for name in unplaced)
-
     def snapshot(self) -> Callable[[], None]:
         """A function that puts the run back as it is now."""
         state = vars(self) | {"traces": list(self.traces), "amendments": list(self.amendments)}

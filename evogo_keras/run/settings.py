@@ -5,13 +5,13 @@ variable cannot hold is NaN.
 """
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from evogo_keras.space import Array
 from evogo_keras.space.points import option_index
-from evogo_keras.space.variables import Choice, is_number
+from evogo_keras.space.variables import Choice, Variable, is_number
 
 if TYPE_CHECKING:
     from evogo_keras.run.run import Run
@@ -31,14 +31,30 @@ def all_choices(run: "Run") -> dict[str, Choice]:
     return choices
 
 
+def number_of(variable: Variable, value: object) -> float:
+    number = option_index(variable, value) if isinstance(variable, Choice) else value
+    return cast(float, number) if is_number(number) else np.nan
+
+
+def columns_of(run: "Run", ids: Array, gap: object = None) -> dict[str, list[object]]:
+    """As they were given, by name. A removed variable has the `gap` for later points."""
+    columns = {k: v.tolist() for k, v in run.space.to_columns(run.archive.rows[ids]).items()}
+    for row, point_id in enumerate(ids.tolist()):
+        for name, value in run.archive.unplaced.get(point_id, {}).items():
+            if name not in columns:
+                columns[name] = [gap] * len(ids)
+            columns[name][row] = value
+    return columns
+
+
 def rows_of(run: "Run", ids: Array, instead: Iterable[Mapping[str, object]] | None = None) -> Array:
     """`instead` has, for each point, settings by name that take the place of its own."""
     rows, choices, names = run.archive.rows[ids], all_choices(run), run.space.names
     unplaced = [run.archive.unplaced.get(point_id, {}) for point_id in ids.tolist()]
     for row, named in (*enumerate(unplaced), *enumerate(instead or ())):
         for name in (name for name in named if name in run.space.variables):
-            number = option_index(choices[name], named[name]) if name in choices else named[name]
-            rows[row, names.index(name)] = number if is_number(number) else np.nan
+            variable = choices.get(name, run.space.variables[name])
+            rows[row, names.index(name)] = number_of(variable, named[name])
     return rows
 
 

@@ -1,11 +1,11 @@
 """From a file to rows of cells: its format, its encoding and its separator."""
 
-import codecs
 import csv
 import datetime
 import functools
 import io
 import itertools
+import json
 import os
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -23,13 +23,6 @@ if TYPE_CHECKING:
 
 Row = list[object]  # text, and from a workbook also numbers, booleans and dates
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _CODE_PAGES = (
     *("cp1252", "mac_roman", "cp850", "cp437", "cp1250", "iso8859_2", "iso8859_15", "cp1251"),
     *("koi8_r", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874", "cp932", "euc_jp"),
@@ -157,16 +150,11 @@ def _content(cell: "ReadOnlyCell", source: "ReadOnlyCell") -> object:
 
 
 def _decoded(content: bytes, words: Iterable[str], encoding: str | None) -> str:
-    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    if not (encoding or marked) and 8 * content[:200].count(0) > len(content[:200]):
-        # UTF-16 without its mark
-        marked = (
-            "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
-        )
+    unicode = json.detect_encoding(content)  # UTF-8, 16 or 32, with its mark or without
     try:
-        return content.decode(encoding or marked or "utf-8").lstrip("\ufeff")
+        return content.decode(encoding or unicode).lstrip("\ufeff")
     except (UnicodeError, LookupError) as error:
-        if encoding or marked:
+        if encoding or unicode != "utf-8":
             raise TableError(f"Cannot decode the file ({error}). Save it as UTF-8.") from None
     # Only names and choices are read as text, so the code page that spells them is the right one.
     foreign = {word.casefold() for word in words if not word.isascii()}

@@ -75,29 +75,23 @@ def _summaries(table: Table, labelled: dict[int, str], choices: Collection[str])
         group, name = range(previous + 1, row) or group, labelled[row]
         cells = {n: column[row] for n, column in table.columns.items()}
         filled = [n for n in cells if plain(cells[n])]
-        is_last = row > ordinary[-1]
+        is_last, may_be_a_name = row > ordinary[-1], _MAY_BE_A_NAME.search(plain(cells[name]))
         is_category = name not in labels and counts[name][cells[name]] > 1
         spans = [group, ordinary] if is_last and not is_category else [group]
+        leading = itertools.takewhile(filled[-1].__ne__, cells)
         if any(_sums_up(table, row, name, rows) for rows in spans):
             yield row
         elif name != filled[0] or is_category:
             continue
-        elif needed.intersection(itertools.takewhile(filled[-1].__ne__, cells)) - {
-            *labels,
-            *filled,
-        }:
+        elif needed.intersection(leading) - {*labels, *filled}:
             yield row  # it lacks settings
         elif name not in labels and (name in choices or not is_last or _is_remark(name, cells)):
             continue
-        elif is_last and not _MAY_BE_A_NAME.search(plain(cells[name])):
+        elif is_last and not may_be_a_name:
             yield row
-        elif _SUMMARY.fullmatch(plain(cells[name])) or not _MAY_BE_A_NAME.search(
-            plain(cells[name])
-        ):
-            text = (
-                f"{cells[name]!r} may be a summary or an experiment. Remove the row, or rename it."
-            )
-            table.fault(row, name, text)
+        elif _SUMMARY.fullmatch(plain(cells[name])) or not may_be_a_name:
+            text = "may be a summary or an experiment. Remove the row, or rename it."
+            table.fault(row, name, f"{cells[name]!r} {text}")
 
 
 def _is_remark(name: str, cells: Mapping[str, object]) -> bool:

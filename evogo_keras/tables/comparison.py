@@ -20,7 +20,8 @@ class Comparison:
 
     Attributes:
         correcting: Whether the table may replace what the run has.
-        former: For a corrected point, its settings and its outcomes before each correction.
+        former_ids: A corrected point's, once for each correction. `former_settings` and
+            `former_outcomes` have what that replaced.
     """
 
     def __init__(self, run: Run, table: Table, correcting: bool) -> None:
@@ -34,14 +35,13 @@ class Comparison:
         everything = np.arange(len(run.archive))
         self.settings, self.outcomes = settings.rows_of(run, everything), run.outcomes(everything)
         replaced = [was for was in amendments.replaced(run) if was.kind == "corrected"]
-        ids = np.array([was.id for was in replaced], int)
-        rows = settings.rows_of(run, ids, [was.settings for was in replaced])
-        self.former: dict[int, list[tuple[Array, Array]]] = {}
-        for row, was in zip(rows, replaced, strict=True):
-            outcomes = [
-                v if isinstance(v := was.outcomes.get(name), float) else np.nan for name in names
-            ]
-            self.former.setdefault(was.id, []).append((row, np.array(outcomes)))
+        self.former_ids = np.array([was.id for was in replaced], int)
+        self.former_settings = settings.rows_of(
+            run, self.former_ids, [w.settings for w in replaced]
+        )
+        former = [was.outcomes.get(name) for was in replaced for name in names]
+        former = [value if isinstance(value, float) else np.nan for value in former]
+        self.former_outcomes = np.array(former, float).reshape(-1, len(names))
 
     def moved(self, row: int | Array, stored: Array) -> Array:
         """Which settings the row states, and as more than a rounding of the stored ones."""
@@ -57,9 +57,7 @@ class Comparison:
             margins = np.minimum(margins, SAVED_AS_SHOWN * np.abs(values))
         with np.errstate(invalid="ignore"):
             is_close = np.abs(stored - values) <= margins + SPREADSHEET_PRECISION * np.abs(values)
-        is_failed = np.isinf(stored).any(-1, keepdims=True) | np.isnan(stored).all(
-            -1, keepdims=True
-        )
+        is_failed = (np.isinf(stored).any(axis=-1) | np.isnan(stored).all(axis=-1))[..., None]
         is_same = np.where(np.isinf(values), is_failed, ~np.isfinite(stored))
         return np.asarray(~np.where(np.isfinite(values), is_close, is_same) & self._is_stated[row])
 
@@ -76,9 +74,11 @@ class Comparison:
         remarks = self.table.columns.get(REMARK)
         if self.correcting and (remarks is None or " was " in str(remarks[row])):
             return False
+        former = np.flatnonzero(self.former_ids == point_id)
+        was_so = self._is(row, self.former_settings[former], self.former_outcomes[former]).any()
+        return bool(was_so and not self._is(row, self.settings[point_id], self.outcomes[point_id]))
 
-        def fits(settings: Array, outcomes: Array) -> bool:
-            return not (self.moved(row, settings).any() or self.changed(row, outcomes).any())
-
-        was_so = any(fits(*version) for version in self.former.get(point_id, ()))
-        return was_so and not fits(self.settings[point_id], self.outcomes[point_id])
+    def _is(self, row: int, settings: Array, outcomes: Array) -> Array:
+        return np.asarray(
+            ~(self.moved(row, settings).any(-1) | self.changed(row, outcomes).any(-1))
+        )

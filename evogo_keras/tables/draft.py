@@ -12,7 +12,7 @@ from evogo_keras.tables import columns, percentages
 from evogo_keras.tables.cells import Dialect
 from evogo_keras.tables.findings import TableError
 from evogo_keras.tables.reading import Table, read_table
-from evogo_keras.tables.text import compact, is_same_word, loose, plain
+from evogo_keras.tables.text import compact, is_pending, is_same_word, loose, plain
 
 _NOTE = re.compile(
     rf"{columns.COMMENT.pattern}|operator|analyst|user|author|status|reference|doi|date(time)?"
@@ -33,7 +33,8 @@ def draft(
     try:
         table = read_table(path, [goals], dialect)
         columns.leave_out_summaries(table, None)
-        table.leave_out_empty(goals)
+        results = zip(*(table.columns[name] for name in goals), strict=True)
+        table.leave_out([row for row, cells in enumerate(results) if all(map(is_pending, cells))])
         if not table.lines:
             raise TableError("No row has a result. Give a table of finished experiments.")
         variables, reasons = _variables(table, goals)
@@ -102,7 +103,7 @@ def _range(table: Table, name: str) -> list[str]:
     percentages.refuse_mixed(table, name, typed)
     found = list(typed.values())
     if not found:
-        raise TableError(table.findings.messages()[0])
+        raise TableError(table.findings.indented().lstrip())
     values = sorted({number.value for number in found})
     low, high, step = values[0], values[-1], min(1.0, *(number.last_place for number in found))
     lines = [f"low = {_number(low)}", f"high = {_number(high)}"]

@@ -34,19 +34,16 @@ class Findings:
     def bad_lines(self) -> set[int]:
         return {line for lines in self.faults.values() for line in lines}
 
-    def messages(self) -> list[str]:
-        """One for each kind of fault, from the top down."""
+    def indented(self) -> str:
+        """A new line for each kind of fault, from the top down; empty without faults."""
         ordered = sorted(self.faults.items(), key=lambda item: min(item[1]))
         texts = [
             f"{rows_named(sorted(lines))}, column {column!r}: {text}"
             for (column, text), lines in ordered[:_MOST_MESSAGES]
         ]
         rest = sum(len(lines) for _, lines in ordered[_MOST_MESSAGES:])
-        return texts + [f"And {rest:,} more cells."] * (rest > 0)
-
-    def indented(self) -> str:
-        """The messages, each on a new line; empty without faults."""
-        return "".join(f"\n  {message}" for message in self.messages())
+        texts += [f"And {rest:,} more cells."] * (rest > 0)
+        return "".join(f"\n  {text}" for text in texts)
 
 
 def rows_named(lines: list[int]) -> str:

@@ -53,7 +53,7 @@ def stated_ids(both: Comparison) -> Array:
     if has_settings and (is_labs or is_other_runs or (unknown and not fit.any())):
         table.rename({ID: LAB_ID, LAB_ID: f"{LAB_ID}_"})
         return np.full(len(ids), -1)
-    for row in strangers if len(strangers) > min(1, agreeing) else ():
+    for row in strangers if len(strangers) > min(1, fit.sum()) else ():
         table.fault(
             row,
             ID,
@@ -79,10 +79,8 @@ class Identities:
     def __init__(self, both: Comparison, labels: Labels, stated: Array, todo: Array) -> None:
         self._both, self._labels, self.ids = both, labels, stated.copy()
         entries = both.run.archive.entries
-        self._is_pending, self._is_withdrawn = (
-            entries["pending"],
-            entries["aside"] == Aside.WITHDRAWN,
-        )
+        self._is_pending = entries["pending"]
+        self._is_withdrawn = entries["aside"] == Aside.WITHDRAWN
         self._is_free = ~np.isin(np.arange(len(entries)), stated)
         self._todo = dict.fromkeys(sorted(todo.tolist(), key=both.is_empty.__getitem__))
         self._namesakes = {
@@ -90,6 +88,7 @@ class Identities:
             for row, ids in labels.namesakes().items()
             if row in self._todo and self._is_free[ids].all()
         }
+        self._refuse_copies(stated)
         self._by_label()
         self.is_named = self.ids >= 0
         self._by_content()
@@ -108,6 +107,19 @@ class Identities:
                 f"{rows_named(lines)}: the labels are used again, for new experiments."
             )
 
+    def _refuse_copies(self, stated: Array) -> None:
+        """A row that was copied for a replicate has a new label, and still the old id."""
+        first: dict[int, int] = {}
+        for row, point_id in ((row, i) for row, i in enumerate(stated.tolist()) if i >= 0):
+            is_first = first.setdefault(point_id, row) == row
+            may_rename = is_first and (self._both.correcting or self._is_pending[point_id])
+            if self._labels.differ(row, point_id) and not may_rename:
+                text = (
+                    "has another label. To rename it, add --correct. For a replicate, empty the id."
+                )
+                self._both.table.fault(row, self._labels.column, f"id {point_id} {text}")
+            self._labels.give(row, point_id)
+
     def _by_label(self) -> None:
         """A label is its one point's, unless most of several fit theirs in nothing.
 
@@ -125,15 +137,10 @@ class Identities:
     def _by_content(self) -> None:
         """Rows that are just what a point is, or was before a correction."""
         both, told = self._both, np.flatnonzero(~self._is_pending)
-        keys = list(
-            zip(told.tolist(), result_keys(both.settings[told], both.outcomes[told]), strict=True)
-        )
-        for point_id, versions in both.former.items():
-            keys += [
-                (point_id, result_keys(row[None], values[None])[0]) for row, values in versions
-            ]
+        keys = result_keys(both.settings[told], both.outcomes[told])
+        keys += result_keys(both.former_settings, both.former_outcomes)
         points: dict[int, dict[int, None]] = {}
-        for point_id, key in keys:
+        for point_id, key in zip([*told.tolist(), *both.former_ids.tolist()], keys, strict=True):
             points.setdefault(key, {})[point_id] = None
         own = result_keys(both.rows.settings, both.rows.outcomes)
         alike = {row: points.get(own[row], {}) for row in self._todo if not both.is_empty[row]}

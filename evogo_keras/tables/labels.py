@@ -55,6 +55,9 @@ class Labels:
                 rows[tuple(ids)].append(row)
         return {found[0]: list(ids) for ids, found in rows.items() if len(found) == 1}
 
+    def give(self, row: int, point_id: int) -> None:
+        self._points[point_id] = self._points.get(point_id, {}) | self._rows[row]
+
     def clashes(self, row: int, point_id: int) -> set[str]:
         """The notes that both have, and have differently; or a label that only the row has."""
         own, other = self._rows[row], self._points.get(point_id, {})

@@ -18,17 +18,8 @@ _PATTERNS = {
 }
 
 
-class Shown(float):
-    """A workbook's number with the text that its format gives it, such as 1.10 or 85%."""
-
-    def __init__(self, text: str) -> None:
-        self.text = text
-
-    def __new__(cls, text: str) -> "Shown":
-        return super().__new__(cls, text.removesuffix("%"))
-
-    def __str__(self) -> str:
-        return self.text
+class Shown(str):
+    """A workbook's number as its format shows it, such as 1.10 or 85%, with a decimal point."""
 
 
 class Number(NamedTuple):
@@ -42,9 +33,9 @@ class Number(NamedTuple):
 
 def parse(cell: object, mark: str) -> Number | None:
     """The cell's number if `mark` is the decimal mark; None if it is none."""
-    if isinstance(cell, int | float) and not isinstance(cell, bool):
-        text = str(cell)  # the zeros that a format adds are no digits
-        cell, mark = (text if "%" in text else repr(cell + 0).removesuffix(".0")), "."
+    if isinstance(cell, int | float | Shown) and not isinstance(cell, bool):
+        is_padded = isinstance(cell, Shown) and "%" not in cell  # with zeros that are no digits
+        cell, mark = str(float(cell) if is_padded else cell).removesuffix(".0"), "."
     found = isinstance(cell, str) and _PATTERNS[mark].fullmatch(_ascii(cell))
     if not found or not (found[2] or found[3]):
         return None

@@ -7,6 +7,7 @@ import numpy as np
 from evogo_keras.run import Run, amendments
 from evogo_keras.run.archive import Aside
 from evogo_keras.run.export import STATUS
+from evogo_keras.run.settings import columns_of
 from evogo_keras.space import Array
 from evogo_keras.space.measurements import Measurement
 from evogo_keras.space.points import is_outside
@@ -80,8 +81,6 @@ class Plan:
             point_id = int(found.ids[row])
             if both.is_empty[row]:
                 self._plan(row, point_id, is_plain[row])
-            elif point_id < 0 and is_plain[row]:
-                self.results.append(self._new(row))
             elif point_id < 0:
                 self._add(row)
             elif is_identical[row] and not self._new_notes(row, point_id):
@@ -93,16 +92,13 @@ class Plan:
         table.findings.forget({*np.compress(is_left_out | both.is_empty, table.lines).tolist()})
 
     def apply(self) -> None:
-        entries = self.run.archive.entries
-        is_late = [step.id >= 0 and entries["aside"][step.id] != Aside.NO for step in self.results]
-        now = [step for step, late in zip(self.results, is_late, strict=True) if not late]
-        late = [step for step, late in zip(self.results, is_late, strict=True) if late]
-        ids, rows, values, measured = self._arrays(now)
-        typed = np.flatnonzero(ids >= 0)
-        typed = typed[(self.run.archive.rows[ids[typed]] != rows[typed]).any(axis=1)]
-        self.run.archive.move(ids[typed], rows[typed])  # `tell` would take a float32 for no change
-        self.run.tell(rows, values, measured=measured, ids=ids)
-        ids, rows, values, measured = self._arrays(late + self.corrections + self.completions)
+        archive = self.run.archive
+        ids, rows, values, measured = self._arrays(self.results)
+        typed = np.flatnonzero(np.isin(ids, archive.active_ids()))
+        typed = typed[(archive.rows[ids[typed]] != rows[typed]).any(axis=1)]
+        archive.move(ids[typed], rows[typed])  # `tell` would take a float32 for no change
+        amendments.tell(self.run, ids, rows, values, measured)
+        ids, rows, values, measured = self._arrays(self.corrections + self.completions)
         amendments.correct(self.run, ids, values, measured, rows)
         ids, rows, values, _ = self._arrays(self.planned)
         ids[ids < 0] = self.run.expect(rows[ids < 0])
@@ -123,9 +119,8 @@ class Plan:
         """The rows of an export that are marked as withdrawn, and not by this run."""
         own = [i for a in self.run.amendments if a["action"] == "withdrawn" for i in a["ids"]]
         statuses = self.table.columns.get(STATUS, [""] * len(stated))
-        found = np.array([plain(cell) == "withdrawn" for cell in statuses], bool) & ~np.isin(
-            stated, own
-        )
+        found = np.array([plain(cell) == "withdrawn" for cell in statuses], bool)
+        found &= ~np.isin(stated, own)
         if lines := np.compress(found, self.table.lines).tolist():
             self.table.findings.remark(f"{rows_named(lines)} left out: marked as withdrawn.")
         return np.asarray(found)
@@ -249,8 +244,7 @@ class Plan:
     def _refuse_moves(self, row: int, point_id: int, is_moved: Array) -> None:
         for column in np.flatnonzero(is_moved):
             name = self.run.space.names[column]
-            asked = self.run.space.to_columns(self.run.archive.rows[[point_id]])[name].tolist()[0]
-            asked = self.run.archive.unplaced.get(point_id, {}).get(name, asked)
+            (asked,) = columns_of(self.run, np.array([point_id]))[name]
             self.table.fault(
                 row,
                 name,

@@ -1,5 +1,6 @@
 """Finding a table's header, and its cells by column name."""
 
+import contextlib
 import itertools
 import os
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
@@ -12,7 +13,7 @@ from evogo_keras.space import Array
 from evogo_keras.tables import numbers
 from evogo_keras.tables.cells import Dialect, Reading, Row, readings
 from evogo_keras.tables.findings import Findings, TableError
-from evogo_keras.tables.text import is_pending, listed, loose, plain, without_unit
+from evogo_keras.tables.text import listed, loose, plain, without_unit
 
 _HEADER_SEARCH_ROWS = 100
 _SYMBOL = 2  # letters; in a name this short, case may mean something, as in T and t
@@ -44,13 +45,6 @@ class Table:
             self.lines[:] = [line for row, line in enumerate(self.lines) if row not in rows]
             for cells in self.columns.values():
                 cells[:] = [cell for row, cell in enumerate(cells) if row not in rows]
-
-    def leave_out_empty(self, names: Iterable[str]) -> int:
-        """The rows that have nothing in any of these columns. Their number is returned."""
-        cells = zip(*(self.columns[name] for name in names), strict=True)
-        empty = [row for row, found in enumerate(cells) if all(map(is_pending, found))]
-        self.leave_out(empty)
-        return len(empty)
 
     def rename(self, names: dict[str, str]) -> None:
         self.columns = {names.get(name, name): cells for name, cells in self.columns.items()}
@@ -138,8 +132,8 @@ def read_columns(path: str | os.PathLike[str], names: Sequence[str]) -> Array:
         table = read_table(path, [names], Dialect())
         table.find_decimal_mark(names)
         found = [[table.number(row, name) for name in names] for row in range(len(table.lines))]
-        if table.findings.faults:
-            raise TableError("\n".join(table.findings.messages()))
+        if faults := table.findings.indented():
+            raise TableError(faults.lstrip())
     except TableError as error:
         raise TableError(f"{path}: {error}") from None
     return np.array([[number and number.value for number in row] for row in found])
@@ -187,10 +181,8 @@ def _filled(row: Row) -> int:
 
 
 def _until_error(rows: Iterable[Row]) -> Iterator[Row]:
-    try:
+    with contextlib.suppress(TableError):
         yield from rows
-    except TableError:
-        return
 
 
 def positions_of(row: Row, names: Sequence[str]) -> dict[str, list[int]]:

@@ -67,7 +67,7 @@ def read_notes(run: Run, table: Table) -> list[Measurement]:
             parsed = {}
         for row, cell in cells.items():
             # As text, 1.100 for 1100 could not be told from 1.100 for 1.1 later.
-            is_grouped = mark == "," and isinstance(cell, str) and "." in cell
+            is_grouped = mark == "," and type(cell) is str and "." in cell
             number = numbers.parse(cell, mark) if is_grouped else None
             notes[row][name] = number.value if number else parsed.get(row, plain(cell))
     return notes

@@ -37,7 +37,6 @@ def check_target(
 
 def write_export(path: Path, run: Run) -> None:
     """It replaces only an earlier export that holds nothing but what the run has."""
-    writing.check_names(run.space, run.goals.names)
     lines = list(writing.export_lines(run, np.arange(len(run.archive))))
 
     def is_stale_export(path: Path) -> bool:

@@ -39,6 +39,7 @@ def batch_lines(run: Run, ids: Array) -> Iterator[Sequence[object]]:
 
 def export_lines(run: Run, ids: Array) -> Iterator[Sequence[object]]:
     """Every column of these points, in a form that can be told again."""
+    check_names(run.space, run.goals.names)
     columns, width = columns_of(run, ids), len(run.space.names)
     has_no_value = run.standing(ids).failed & ~run.archive.entries["pending"][ids]
     first = list(columns).index(run.goals.names[0])

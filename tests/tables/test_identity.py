@@ -363,3 +363,17 @@ def test_a_note_in_percent_stays_so_as_an_outcome(optimizer, tell):
 
 def test_a_comment_makes_no_summary(tell):
     assert tell(f"comment,{PLAIN}fine,40,oil,1\nok,41,oil,2\ntotal loss,42,oil,0\n").recorded == 3
+
+
+@pytest.mark.parametrize("first", [PLAIN + "40,oil,1\n", LABELLED + "A1,40,oil,1\n"])
+def test_a_copied_row_with_a_new_label_needs_an_empty_id(first, tell):
+    tell(first)
+    with pytest.raises(TableError, match=r"Row 3.*id 0 has another label"):
+        tell(f"id,{LABELLED}0,A1,40,oil,1\n0,A2,40,oil,1\n")
+    assert tell(f"id,{LABELLED}0,A1,40,oil,1\n,A2,40,oil,1\n").recorded == 1
+
+
+def test_one_equal_result_does_not_make_an_export_this_runs(tell):
+    tell(PLAIN + "40,oil,0\n41,oil,2\n")
+    with pytest.raises(TableError, match="another run's"):
+        tell(f"id,evogo_status,{PLAIN}0,done,50,oil,0\n1,done,51,oil,7\n", correct=True)
