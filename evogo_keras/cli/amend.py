@@ -84,7 +84,8 @@ def change(arguments: argparse.Namespace) -> int:
         given["maximize"] = arguments.maximize
     for text in (text for text in arguments.fill if "=" not in text):
         raise ValueError(f"Write --fill NAME=VALUE, not {text!r}.")
-    fill = {k.strip(): v.strip() for k, _, v in (text.partition("=") for text in arguments.fill)}
+    pairs = (map(str.strip, text.split("=", 1)) for text in arguments.fill)
+    fill = {name: _typed(text, region.space.variables.get(name)) for name, text in pairs}
     with _amending(arguments.run) as run:
         if run.region.has_functions:
             raise ValueError("The run has a constraint that is a function. Change it from Python.")
@@ -92,7 +93,7 @@ def change(arguments: argparse.Namespace) -> int:
         writing.check_names(region.space, goals.names)
         measured = run.goals.names
         notes = read_for(run, region.space, goals)
-        redefinition.change(run, region, goals, _typed(fill, region), notes)
+        redefinition.change(run, region, goals, fill, notes)
     print(*_differences(before, run.describe()) or ["Nothing differs."], sep="\n")
     is_kept = any(VALUE in row for row in run.archive.measured.values())
     if VALUE in measured and VALUE not in goals.names and not is_kept:
@@ -115,14 +116,11 @@ def _amending(path: Path) -> Iterator[Run]:
         saved.sync()
 
 
-def _typed(fill: dict[str, str], region: Region) -> dict[str, object]:
+def _typed(text: str, variable: object) -> object:
     """A choice finds its option by its text. Any other variable needs a number."""
-    typed: dict[str, object] = dict(fill)
-    for name, text in fill.items():
-        if not hasattr(region.space.variables.get(name), "choices"):
-            with contextlib.suppress(ValueError):
-                typed[name] = float(text)
-    return typed
+    with contextlib.suppress(ValueError):
+        return text if hasattr(variable, "choices") else float(text)
+    return text
 
 
 def _differences(before: dict[str, Any], after: dict[str, Any]) -> list[str]:

@@ -107,7 +107,10 @@ class Program:
         arguments = [_PLACEHOLDER.sub(filled, argument) for argument in self._arguments]
         arguments += [words[name] for name in self._appended]
         if self._template is None:
-            return self._result(_run(arguments), shlex.join(arguments))
+            done = subprocess.run(
+                arguments, stdin=subprocess.DEVNULL, capture_output=True, errors="replace"
+            )
+            return self._result(done, shlex.join(arguments))
         folder = self._template.copy(job.id, words)
         what = f"{shlex.join(arguments)} (its files and output are kept in {folder})"
         if self._has(arguments[0]) or os.path.dirname(arguments[0]):
@@ -135,12 +138,6 @@ class Program:
 def _word(value: object) -> str:
     """With no exponent: argparse takes -5e-05 for a flag, and YAML takes it for text."""
     return np.format_float_positional(value, trim="0") if isinstance(value, float) else str(value)
-
-
-def _run(arguments: list[str]) -> Finished:
-    return subprocess.run(
-        arguments, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace"
-    )
 
 
 def _run_in(folder: Path, arguments: list[str]) -> Finished:

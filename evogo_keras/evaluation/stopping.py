@@ -80,13 +80,7 @@ def descendants(pid: int | None = None) -> list["Process"]:
 
 def marked(processes: Iterable["Process"], text: str) -> list["Process"]:
     """Those with the text in their command line."""
-    import psutil
-
-    found = []
-    for process in processes:
-        with contextlib.suppress(psutil.Error):
-            found += [process] * any(text in part for part in process.cmdline())
-    return found
+    return _each(processes, lambda process: any(text in part for part in process.cmdline()))
 
 
 def end_marked(text: str) -> None:
@@ -100,21 +94,21 @@ def end(processes: Iterable["Process"], grace: float = 0.0) -> None:
     """Ask them to end, so that they can hand licences back, and after `grace` seconds kill them."""
     import psutil
 
-    def living(candidates: list["Process"]) -> list["Process"]:
-        found = []
-        for process in candidates:
-            with contextlib.suppress(psutil.Error):
-                found += [process] * (process.status() != psutil.STATUS_ZOMBIE)
-        return found
-
-    def send(method: str, candidates: list["Process"]) -> None:
-        for process in candidates:
-            with contextlib.suppress(psutil.Error):
-                getattr(process, method)()
-
     left, deadline = list(processes), time.monotonic() + grace
-    send("terminate" if grace else "kill", left)
+    _each(left, psutil.Process.terminate if grace else psutil.Process.kill)
     # Not `wait_procs`, which would take the exit codes from those who wait for them.
-    while (left := living(left)) and time.monotonic() < deadline:
+    while left and time.monotonic() < deadline:
         time.sleep(_POLL_SECONDS)
-    send("kill", left)
+        left = _each(left, lambda process: process.status() != psutil.STATUS_ZOMBIE)
+    _each(left, psutil.Process.kill)
+
+
+def _each(processes: Iterable["Process"], call: Callable[["Process"], object]) -> list["Process"]:
+    """Call it on all that are still there, and return those for which it is true."""
+    import psutil
+
+    found = []
+    for process in processes:
+        with contextlib.suppress(psutil.Error):
+            found += [process] * bool(call(process))
+    return found

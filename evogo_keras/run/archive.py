@@ -152,8 +152,7 @@ class Archive:
     def match_pending(self, rows: Array) -> Array:
         """For each row, the id of the equal pending row, or -1. No id is given twice."""
         ids = self.pending_ids()
-        unclaimed = dict(zip(fingerprints(self._rows[ids]), ids.tolist(), strict=True))
-        return np.array([unclaimed.pop(key, -1) for key in fingerprints(rows)], int)
+        return np.append(ids, -1)[paired(fingerprints(self._rows[ids]), fingerprints(rows))]
 
     def is_new(self, rows: Array) -> Array:
         """Which rows are neither in the archive nor equal to an earlier one of `rows`."""
@@ -176,6 +175,14 @@ def fingerprints(rows: Array) -> list[int]:
 def result_keys(rows: Array, outcomes: Array) -> list[int]:
     """A hash of each row with its outcomes. Those that are no numbers are all alike."""
     return fingerprints(np.column_stack([rows, np.where(np.isfinite(outcomes), outcomes, np.inf)]))
+
+
+def paired(candidates: list[int], keys: list[int]) -> Array:
+    """For each key, the index of an equal candidate, or -1. No candidate is given twice."""
+    unclaimed: dict[int, list[int]] = {}
+    for index, key in reversed(list(enumerate(candidates))):
+        unclaimed.setdefault(key, []).append(index)
+    return np.array([(unclaimed.get(key) or [-1]).pop() for key in keys], int)
 
 
 def _enlarged(array: Array, capacity: int) -> Array:

@@ -5,8 +5,8 @@ import gc
 import os
 import sqlite3
 import zlib
-from collections.abc import Collection, Iterator
-from pathlib import Path, PurePath
+from collections.abc import Collection, Iterable, Iterator
+from pathlib import Path
 
 from evogo_keras.errors import CheckpointError
 from evogo_keras.run import file_format
@@ -106,7 +106,7 @@ def write(path: PathLike, run: Run, overwrite: bool = False) -> None:
     """Save a whole run, over nothing but what it was read from or has been written as."""
     path = _as_path(path)
     with _writer_lock(path), _write_errors(path):
-        stamp = _stamp_at(path)
+        stamp = _stamp_at(path) if path.is_file() else None
         is_free = stamp is None and not (path.exists() and path.stat().st_size)
         if not (is_free or overwrite or stamp in run.stamps or stamp == _stamp_of(run)):
             raise CheckpointError(
@@ -177,6 +177,11 @@ def _verified(connection: sqlite3.Connection) -> Iterator[Record]:
         yield kind, content
 
 
+def _append(connection: sqlite3.Connection, new: Iterable[Record]) -> None:
+    rows = ((kind, content, _checksum(kind, content)) for kind, content in new)
+    connection.executemany("INSERT INTO records VALUES (NULL, ?, ?, ?)", rows)
+
+
 def _checksum(kind: str, content: bytes) -> int:
     return zlib.crc32(content, zlib.crc32(kind.encode()))
 
@@ -206,8 +211,7 @@ def _store(connection: sqlite3.Connection, run: Run, written: Extent | None) -> 
     with connection:
         if written is None:
             connection.execute("DELETE FROM records")
-        rows = ((*record, _checksum(*record)) for record in file_format.additions(run, written))
-        connection.executemany("INSERT INTO records VALUES (NULL, ?, ?, ?)", rows)
+        _append(connection, file_format.additions(run, written))
         # An older release would misread what was just added.
         connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
@@ -222,17 +226,9 @@ def _create(path: Path, run: Run) -> None:
 
 
 def _connected(path: Path) -> contextlib.closing[sqlite3.Connection]:
-    address = sqlite_address(path.resolve())
-    opened = sqlite3.connect(address, uri=True, timeout=_LOCK_SECONDS, check_same_thread=False)
+    """SQLite would create a file that is not there, so its callers look first."""
+    opened = sqlite3.connect(path.resolve(), timeout=_LOCK_SECONDS, check_same_thread=False)
     return contextlib.closing(opened)
-
-
-def sqlite_address(path: PurePath) -> str:
-    """Opens no new file. SQLite refuses a host in an address, so a UNC path's goes in the path."""
-    address = path.as_uri()
-    if not address.startswith("file:///"):
-        address = address.replace("file://", "file:////", 1)
-    return f"{address}?mode=rw"
 
 
 @contextlib.contextmanager

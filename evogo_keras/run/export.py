@@ -1,12 +1,11 @@
 """Every point of a run as columns: pending, failed and withdrawn ones too."""
 
-import collections
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from evogo_keras.run import amendments, settings
-from evogo_keras.run.archive import Aside, fingerprints, result_keys
+from evogo_keras.run.archive import Aside, fingerprints, paired, result_keys
 from evogo_keras.run.run import Run
 from evogo_keras.space import Array
 from evogo_keras.space.missing import is_missing
@@ -60,24 +59,17 @@ def columns_of(run: Run, ids: Array) -> dict[str, list[object]]:
 def untold_rows(run: Run, frame: "pd.DataFrame", rows: Array, values: Array) -> Array:
     """Of an export that is told, the rows that are not withdrawn, waiting or known."""
     told, marks = np.flatnonzero(~run.archive.entries["pending"]), np.array(frame[STATUS], str)
-    stored = settings.rows_of(run, told)
-    keys = dict(zip(told.tolist(), fingerprints(stored), strict=True))
-    known = collections.Counter(result_keys(stored, run.outcomes(told)[:, :1]))
     is_waiting = np.isin(marks, ["pending", "outside"]) & np.isnan(values)
-    ids, own, kept = list(frame.get(ID, [None] * len(rows))), fingerprints(rows), []
-    for row, key in enumerate(result_keys(rows, values[:, None])):
-        if marks[row] == "withdrawn" or is_waiting[row]:
-            continue
-        known[key] -= 1
-        if known[key] >= 0:
-            continue
-        if keys.get(ids[row]) == own[row]:
-            raise ValueError(
-                f"Id {ids[row]} has another value already, and nothing was recorded. To replace "
-                f"it, use correct(). If it is another experiment, drop the column {ID!r}."
-            )
-        kept.append(row)
-    return np.array(kept, int)
+    new, stored = np.flatnonzero((marks != "withdrawn") & ~is_waiting), settings.rows_of(run, told)
+    known = result_keys(stored, run.outcomes(told)[:, :1])
+    new = new[paired(known, result_keys(rows[new], values[new, None])) < 0]
+    stated = zip(frame[ID].iloc[new] if ID in frame else (), fingerprints(rows[new]), strict=False)
+    for point_id, _ in sorted({*stated} & {*zip(told, fingerprints(stored), strict=True)}):
+        raise ValueError(
+            f"Id {point_id} has another value already, and nothing was recorded. To replace it, "
+            f"use correct(). If it is another experiment, drop the column {ID!r}."
+        )
+    return np.asarray(new)
 
 
 def statuses(run: Run, ids: Array) -> Array:

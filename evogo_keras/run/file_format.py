@@ -3,8 +3,7 @@
 import io
 import json
 from collections.abc import Iterable, Iterator, Sized
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,8 +22,7 @@ _VALUE = np.dtype([("id", "<i8"), ("value", "<f8")])
 _RECORD_BYTES = 2**26
 
 
-@dataclass(frozen=True)
-class Extent:
+class Extent(NamedTuple):
     """How much of a run there is, or has been written."""
 
     points: int = 0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evogo_keras.run.archive import fingerprints
+from evogo_keras.run.archive import fingerprints, paired
 from evogo_keras.space import Array, Space
 from evogo_keras.space.grids import MOST_DECIMALS
 
@@ -16,10 +16,7 @@ def matched(space: Space, candidates: Array, rows: Array, places: Array | None =
 
     No candidate is given twice. `places` has a unit of each number's last written digit.
     """
-    unclaimed: dict[int, list[int]] = {}
-    for index, key in reversed(list(enumerate(fingerprints(candidates)))):
-        unclaimed.setdefault(key, []).append(index)
-    found = np.array([(unclaimed.get(key) or [-1]).pop() for key in fingerprints(rows)], int)
+    found = paired(fingerprints(candidates), fingerprints(rows))
     left, todo = np.setdiff1d(np.arange(len(candidates)), found), np.flatnonzero(found < 0)
     continuous = np.flatnonzero(space.gaps == 0)
     if not (len(left) and len(todo) and len(continuous)):

@@ -110,11 +110,18 @@ class Run:
 
     def expect(self, rows: Array) -> Array:
         """Add pending rows that were never asked for, and return their ids."""
-        return self._add(rows, max(self.generation, 0), Origin.TOLD, np.nan)
+        return self.propose(rows, Origin.TOLD, np.nan, is_batch=False)
 
-    def propose(self, rows: Array, origins: Array, predicted: Array) -> Array:
-        """Add a batch of pending rows, and return their ids."""
-        return self._add(rows, self.generation + 1, origins, predicted)
+    def propose(
+        self, rows: Array, origins: ArrayLike, predicted: ArrayLike, is_batch: bool = True
+    ) -> Array:
+        """Add pending rows, as a batch of their own or to the latest, and return their ids."""
+        limits.check_history_size(len(self.archive) + len(rows), self.space.dim)
+        proposals = np.empty(len(rows), PROPOSAL)
+        proposals["generation"] = max(self.generation + is_batch, 0)
+        proposals["origin"] = origins
+        proposals["predicted"] = predicted
+        return self.archive.add(rows, proposals)
 
     def tell(
         self,
@@ -190,11 +197,3 @@ class Run:
             Goals.of(description["maximize"], *goals),
             np.array(description["x0"], float).reshape(-1, len(space.names)),
         )
-
-    def _add(self, rows: Array, generation: int, origins: ArrayLike, predicted: ArrayLike) -> Array:
-        limits.check_history_size(len(self.archive) + len(rows), self.space.dim)
-        proposals = np.empty(len(rows), PROPOSAL)
-        proposals["generation"] = generation
-        proposals["origin"] = origins
-        proposals["predicted"] = predicted
-        return self.archive.add(rows, proposals)

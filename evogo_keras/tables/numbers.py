@@ -36,7 +36,7 @@ def parse(cell: object, mark: str) -> Number | None:
     if isinstance(cell, int | float | Shown) and not isinstance(cell, bool):
         is_padded = isinstance(cell, Shown) and "%" not in cell  # with zeros that are no digits
         cell, mark = str(float(cell) if is_padded else cell).removesuffix(".0"), "."
-    found = isinstance(cell, str) and _PATTERNS[mark].fullmatch(_ascii(cell))
+    found = isinstance(cell, str) and _PATTERNS[mark].fullmatch(cell.translate(_SPELLINGS).strip())
     if not found or not (found[2] or found[3]):
         return None
     sign, whole, fraction, exponent, percent = found.groups("")
@@ -54,10 +54,6 @@ def guess(cell: object) -> Number | None:
 
 def is_numeric(cell: object) -> bool:
     return bool(guess(cell))
-
-
-def _ascii(cell: str) -> str:
-    return (cell if cell.isascii() else cell.translate(_SPELLINGS)).strip()
 
 
 def decimal_marks(cells: Iterable[object]) -> set[str]:

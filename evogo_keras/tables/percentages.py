@@ -34,8 +34,7 @@ def scaled_settings(run: Run, table: Table, name: str, found: Numbers) -> Number
 
 def check_outcomes(run: Run, table: Table, name: str, found: Numbers, stored: ArrayLike) -> None:
     """They are read as they are shown, so they must not stand beside fractions."""
-    if found:
-        refuse_mixed(table, name, found, stored, _was_in_percent(run, name))
+    refuse_mixed(table, name, found, stored, _was_in_percent(run, name))
     _note_unit(table, name, found)
 
 

@@ -67,8 +67,8 @@ class Plan:
         is_implied = np.isnan(rows.settings) & (space.low == space.high) & (stated < 0)[:, None]
         rows.settings[is_implied] = np.broadcast_to(space.low, is_implied.shape)[is_implied]
 
-        self._bad, is_left_out = table.findings.bad_lines, self._withdrawn_elsewhere(stated)
-        is_usable = ~np.isin(table.lines, list(self._bad)) & ~np.isnan(rows.settings).any(axis=1)
+        is_left_out, bad = self._withdrawn_elsewhere(stated), list(table.findings.bad_lines)
+        is_usable = ~np.isin(table.lines, bad) & ~np.isnan(rows.settings).any(axis=1)
         todo = np.flatnonzero(is_usable & ~is_left_out & (stated < 0))
         found = Identities(both, Labels(run, table, self._notes), stated, todo)
         self._bad = table.findings.bad_lines
@@ -83,10 +83,12 @@ class Plan:
                 self._plan(row, point_id, is_plain[row])
             elif point_id < 0:
                 self._add(row)
+            elif table.lines[row] in self._bad:
+                continue
             elif is_identical[row] and not self._new_notes(row, point_id):
                 self.known += 1
                 self._seen.setdefault(point_id, rows.outcomes[row])
-            elif table.lines[row] not in self._bad:
+            else:
                 self._revisit(row, point_id, found.is_named[row])
         self._finish()
         table.findings.forget({*np.compress(is_left_out | both.is_empty, table.lines).tolist()})
@@ -116,11 +118,13 @@ class Plan:
         )
 
     def _withdrawn_elsewhere(self, stated: Array) -> Array:
-        """The rows of an export that are marked as withdrawn, and not by this run."""
+        """The rows that another run has marked as withdrawn. A mark withdraws nothing here."""
         own = [i for a in self.run.amendments if a["action"] == "withdrawn" for i in a["ids"]]
         statuses = self.table.columns.get(STATUS, [""] * len(stated))
         found = np.array([plain(cell) == "withdrawn" for cell in statuses], bool)
-        found &= ~np.isin(stated, own)
+        for row in np.flatnonzero(found & (stated >= 0) & ~np.isin(stated, own)):
+            self.table.fault(row, STATUS, "the point counts in this run. Use `evogo withdraw`.")
+        found &= stated < 0
         if lines := np.compress(found, self.table.lines).tolist():
             self.table.findings.remark(f"{rows_named(lines)} left out: marked as withdrawn.")
         return np.asarray(found)

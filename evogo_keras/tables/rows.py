@@ -1,7 +1,7 @@
 """A table's cells as experiments: settings, outcomes and notes, just as they were typed."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,7 @@ from evogo_keras.tables.text import loose, plain
 _ABSENT = numbers.Number(math.nan, 0)
 
 
-@dataclass(frozen=True)
-class Rows:
+class Rows(NamedTuple):
     """A number is NaN where its cell is empty or bad. Its place is a unit of its last digit."""
 
     settings: Array

@@ -1,14 +1,12 @@
 import sqlite3
 import subprocess
 import sys
-from pathlib import PureWindowsPath
 
 import numpy as np
 import pytest
 from helpers import BATCH, BOUNDS, bowl, environment, python, run, stepped, wait_until
 
 import evogo_keras as eg
-from evogo_keras.run.checkpoint import sqlite_address
 
 
 @pytest.fixture
@@ -196,7 +194,9 @@ def test_a_choice_that_a_file_cannot_hold_is_refused_before_any_evaluation(path)
     assert not path.exists()
 
 
-def test_a_windows_network_path_puts_no_host_in_the_address():
-    address = sqlite_address(PureWindowsPath(r"\\server\lab\run #1.evogo"))
-    assert address == "file:////server/lab/run%20%231.evogo?mode=rw"
-    assert sqlite_address(PureWindowsPath(r"C:\run.evogo")) == "file:///C:/run.evogo?mode=rw"
+def test_a_name_may_have_what_an_address_would_escape(tmp_path):
+    path = tmp_path / "run #1 at 50%.evogo"
+    optimizer = eg.EvoGO([(0, 1)])
+    optimizer.tell([[0.5]], [3])
+    optimizer.save(path)
+    assert eg.EvoGO.load(path).result().fun == 3

@@ -377,3 +377,10 @@ def test_one_equal_result_does_not_make_an_export_this_runs(tell):
     tell(PLAIN + "40,oil,0\n41,oil,2\n")
     with pytest.raises(TableError, match="another run's"):
         tell(f"id,evogo_status,{PLAIN}0,done,50,oil,0\n1,done,51,oil,7\n", correct=True)
+
+
+def test_a_mark_in_an_export_does_not_pass_for_a_withdrawal(optimizer, tell):
+    tell(PLAIN + "40,oil,870\n41,oil,2\n")
+    marked = optimizer.export().assign(evogo_status=["withdrawn", "done"])
+    with pytest.raises(TableError, match=r"Row 2.*evogo withdraw"):
+        tell(marked.to_csv(index=False))
