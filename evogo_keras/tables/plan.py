@@ -81,6 +81,8 @@ class Plan:
             point_id = int(found.ids[row])
             if both.is_empty[row]:
                 self._plan(row, point_id, is_plain[row])
+            elif point_id < 0 and is_plain[row]:
+                self.results.append(self._new(row))
             elif point_id < 0:
                 self._add(row)
             elif table.lines[row] in self._bad:
