@@ -2,6 +2,7 @@
 
 import contextlib
 import secrets
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from evogo_keras.config import CUSTOM, Config, configure
-from evogo_keras.errors import CheckpointError, SpaceExhausted
+from evogo_keras.errors import CheckpointError, EvoGOWarning, SpaceExhausted
 from evogo_keras.run import Run, amendments, export, redefinition
 from evogo_keras.run import checkpoint as saved
 from evogo_keras.run.archive import Aside
@@ -131,7 +132,9 @@ class EvoGO:
         ids = run.pending_ids_of(rows)
         check_inside(run.space, rows, ~np.isin(ids, np.flatnonzero(run.archive.entries["aside"])))
         with self._amending():
-            amendments.tell(run, ids, rows, values, measured)
+            remark = amendments.tell(run, ids, rows, values, measured)
+        if remark:
+            warnings.warn(remark, EvoGOWarning, stacklevel=2)
 
     def correct(self, x: object = None, y: object = None, *, ids: ArrayLike | None = None) -> None:
         """Replace the values of told points by `y`. The run keeps the old ones, unused.

@@ -4,7 +4,6 @@ import traceback
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError
 from dataclasses import dataclass
-from types import TracebackType
 from typing import Any
 
 import numpy as np
@@ -65,7 +64,8 @@ class Objective:
         try:
             returned = self.function(points if self.vectorized else points[0])
         except (Exception, SystemExit) as error:
-            return Outcome.of_error(len(points), error.with_traceback(_users_part(error)))
+            users_part = error.__traceback__ and error.__traceback__.tb_next
+            return Outcome.of_error(len(points), error.with_traceback(users_part))
         if self.goals and self.goals.named:
             return _by_name(returned, len(points), self.goals)
         try:
@@ -89,7 +89,3 @@ def _by_name(returned: object, count: int, goals: Goals) -> Outcome:
     except ValueError as error:
         return Outcome.failure(count, f"The objective returned {repr(returned)[:1000]}. {error}")
     return Outcome([float(row[goals.names[0]]) for row in measured], measured=measured)
-
-
-def _users_part(error: BaseException) -> TracebackType | None:
-    return error.__traceback__ and error.__traceback__.tb_next

@@ -35,24 +35,27 @@ def result(output: str, names: Sequence[str]) -> float | Mapping[str, object]:
 def outcomes(text: str, names: Sequence[str]) -> Mapping[str, object]:
     """A JSON object or the last `name=value` of each name, whichever names an outcome last.
 
-    A line may also begin with `name: value`. The object's other entries, or the other named
-    numbers, are kept too.
+    An outcome may also stand as `name: number`, in any case and with a unit in brackets. The
+    object's other entries, or the other named numbers, are kept too.
     """
     known = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
-    pair = rf"""(?<![\w.-])(?P<name>{known}|[^\W\d][\w.-]*)["']?[ \t]*=[ \t]*(?P<word>{_VALUE})"""
+    equals = rf"""(?P<name>{known}|[^\W\d][\w.-]*)["']?[ \t]*="""
+    colon = rf"(?P<label>(?i:{known}))(?: *[(\[][^()\[\]\n]*[)\]])?[ \t]*:(?=[ \t]*[-+]?\.?\d)"
+    pair = rf"(?<![\w.-])(?:{equals}|{colon})[ \t]*(?P<word>{_VALUE})"
     key = rf"""["'](?:{known})["']\s*:"""
     # A key or an inner object is met alone only where the JSON around it is not valid.
     parts = re.compile(rf'{pair}|(?P<key>{key})|"\s*:\s*\{{|(?P<brace>\{{)\s*"')
-    text = re.sub(rf"(?m)^([ \t]*(?:{known})[ \t]*):(?=[ \t]*[-+]?\.?\d)", r"\1=", text)
+    spelled = {name.lower(): name for name in names} | {name: name for name in names}
     pairs: dict[str, str] = {}
     latest: Mapping[str, object] = {}
     is_unclear, position = False, 0
     while part := parts.search(text, position):
         objects, position = _objects(text, part.start()) if part["brace"] else ([], part.end())
         results = [found for found in objects if not found.keys().isdisjoint(names)]
-        if part["name"]:
-            pairs[part["name"]] = part["word"]
-        if part["name"] in names:
+        label = part["label"] or ""
+        if name := part["name"] or spelled.get(label) or spelled.get(label.lower()):
+            pairs[name] = part["word"]
+        if name in names:
             latest, is_unclear = pairs, False
         elif part["key"]:
             is_unclear = True

@@ -28,7 +28,7 @@ from evogo_keras.report.drawing import (
     thinned,
     variable_columns,
 )
-from evogo_keras.run.front import Standing
+from evogo_keras.run.front import Standing, hypervolume
 from evogo_keras.run.result import History, Result
 
 _MOST_VARIABLES = 24
@@ -140,7 +140,7 @@ def _draw_volumes(history: History, axes: Axes) -> None:
     for step in steps:
         best, previous = np.vstack([best, costs[(previous < rounds) & (rounds <= step)]]), step
         best = best[moocore.is_nondominated(best)] if len(best) else best
-        volumes.append(moocore.hypervolume(best, ref=standing.reference) if len(best) else 0)
+        volumes.append(hypervolume(best, standing.reference))
     axes.plot(steps, volumes, "o-", markersize=4)
     axes.set(ylabel="hypervolume", ylim=(0, 1.06 * max(volumes) or 1))
     _label_rounds(axes, history)

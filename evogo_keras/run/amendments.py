@@ -70,7 +70,7 @@ def correct(
     """Replace the values of these points, and with `rows` their settings too."""
     if not len(ids):
         return
-    archive, is_late = run.archive, run.archive.entries["pending"][ids] & (not stay_pending)
+    archive = run.archive
     _record(run, "corrected", ids)
     archive.note(ids, measured)
     for point_id in ids[np.isfinite(values)].tolist():
@@ -78,8 +78,7 @@ def correct(
     archive.entries["value"][ids], archive.entries["pending"][ids] = values, stay_pending
     if rows is not None:
         settings.store(run, ids, rows)
-    # An experiment that was withdrawn, and then done after all, counts.
-    reasons = np.where(is_late, Aside.NO, archive.entries["aside"][ids])
+    reasons = archive.entries["aside"][ids]
     set_aside(run, ids, np.where(reasons == Aside.WITHDRAWN, reasons, placement(run, ids)))
 
 
@@ -91,13 +90,16 @@ def withdraw(run: Run, ids: Array) -> None:
         set_aside(run, ids, np.full(len(ids), Aside.WITHDRAWN))
 
 
-def tell(run: Run, ids: Array, rows: Array, values: Array, measured: Sequence[Measurement]) -> None:
-    """As `Run.tell`, but some of the points may have been set aside while they were under way."""
+def tell(run: Run, ids: Array, rows: Array, values: Array, measured: Sequence[Measurement]) -> str:
+    """As `Run.tell`, also for points that were set aside. Returns what to say of withdrawn ones."""
     is_late = np.isin(ids, np.flatnonzero(run.archive.entries["aside"]))
     now, late = np.flatnonzero(~is_late), np.flatnonzero(is_late)
     parts = [[measured[row] for row in part] if measured else () for part in (now, late)]
     run.tell(rows[now], values[now], measured=parts[0], ids=ids[now])
     correct(run, ids[late], values[late], parts[1], rows[late])
+    kept = ids[late][run.archive.entries["aside"][ids[late]] == Aside.WITHDRAWN].tolist()
+    text = f"The ids {kept} stay withdrawn. Their results are kept, and count after `restore`."
+    return text if kept else ""
 
 
 def restore(run: Run, ids: Array) -> None:

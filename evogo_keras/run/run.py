@@ -145,10 +145,13 @@ class Run:
 
     def pending_ids_of(self, rows: Array) -> Array:
         """For each row, the id of the point without a value that it stands for, or -1."""
-        entries = self.archive.entries
-        waiting = np.flatnonzero(entries["pending"] & (entries["aside"] != Aside.WITHDRAWN))
-        found = matched(self.space, settings.rows_of(self, waiting), rows)
-        return np.append(waiting, -1)[found]
+        entries, ids = self.archive.entries, np.full(len(rows), -1)
+        is_withdrawn = entries["aside"] == Aside.WITHDRAWN
+        for kind in (~is_withdrawn, is_withdrawn):  # a withdrawn one may have been asked again
+            waiting, left = np.flatnonzero(entries["pending"] & kind), ids < 0
+            found = matched(self.space, settings.rows_of(self, waiting), rows[left])
+            ids[left] = np.append(waiting, -1)[found]
+        return ids
 
     def untried_starts(self) -> Array:
         """The rows of x0 that have not been asked for. One may have been told rounded since."""

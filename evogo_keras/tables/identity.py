@@ -9,7 +9,7 @@ from evogo_keras.run.export import ID, STATUS
 from evogo_keras.run.matching import matched
 from evogo_keras.space import Array
 from evogo_keras.tables import numbers
-from evogo_keras.tables.comparison import Comparison
+from evogo_keras.tables.comparison import SAVED_AS_SHOWN, Comparison
 from evogo_keras.tables.findings import rows_named
 from evogo_keras.tables.labels import Labels
 from evogo_keras.tables.rows import note_text
@@ -92,13 +92,10 @@ class Identities:
         self._by_label()
         self.is_named = self.ids >= 0
         self._by_content()
-        is_waiting = self._is_pending & self._is_free
-        for row, point_id in self._nearest(self._todo, is_waiting & ~self._is_withdrawn):
-            if not labels.differ(row, point_id):
-                self._take(row, point_id)
-        empty = [row for row in self._todo if both.is_empty[row]]
-        for row, point_id in self._nearest(empty, is_waiting & self._is_withdrawn):
-            self._take(row, point_id)
+        for kind in (~self._is_withdrawn, self._is_withdrawn):
+            for row, point_id in self._nearest(self._todo, self._is_pending & self._is_free & kind):
+                if not labels.differ(row, point_id):
+                    self._take(row, point_id)
         self._by_settings()
         if both.correcting:
             self._refuse_lookalikes()
@@ -181,12 +178,15 @@ class Identities:
         both, labels, ids = self._both, self._labels, [i for i in ids if self._is_free[i]]
         rivals = [i for i in ids if not labels.differ(row, i)]
         same = [i for i in rivals if not labels.clashes(row, i)]
-        stored = both.outcomes[same]
+        stored, typed = both.outcomes[same], both.rows.settings[row]
+        is_rounded = ~np.isclose(both.settings[same], typed, SAVED_AS_SHOWN, 0).all(axis=1)
         if (
             both.changed(row, stored).any(axis=1).all()
             and len({*result_keys(stored[:, :0], stored)}) > 1
         ):
             self._refuse(row, "may complete", same)
+        elif same and is_rounded.all() and not (both.correcting or both.is_empty[row]):
+            self._refuse(row, "has, but for rounding, the settings and the result of", same)
         elif same or (rivals and (both.correcting or both.is_empty[row])):
             self._take(row, (same or rivals)[0])
         elif rivals or (ids and (both.correcting or len(self._namesakes.get(row, ())) == 1)):

@@ -35,7 +35,7 @@ class Step:
 
     @property
     def has_failed(self) -> bool:
-        return bool(np.isnan(self.outcomes).all() or np.isinf(self.outcomes).any())
+        return _is_failure(self.outcomes)
 
 
 @dataclass
@@ -101,7 +101,8 @@ class Plan:
         typed = np.flatnonzero(np.isin(ids, archive.active_ids()))
         typed = typed[(archive.rows[ids[typed]] != rows[typed]).any(axis=1)]
         archive.move(ids[typed], rows[typed])  # `tell` would take a float32 for no change
-        amendments.tell(self.run, ids, rows, values, measured)
+        if remark := amendments.tell(self.run, ids, rows, values, measured):
+            self.table.findings.remark(remark)
         ids, rows, values, measured = self._arrays(self.corrections + self.completions)
         amendments.correct(self.run, ids, values, measured, rows)
         ids, rows, values, _ = self._arrays(self.planned)
@@ -185,7 +186,9 @@ class Plan:
             is_typed &= self.correcting and is_stated
         settings = np.where(is_typed, typed, asked)
         is_changed = self._both.changed(row, before) & ~is_waiting
-        is_late = is_changed & ~np.isfinite(before) & (is_stated or np.isfinite(before).any())
+        after = np.where(is_waiting | is_changed | np.isinf(outcomes), outcomes, before)
+        is_late = is_changed & np.isnan(before) & (is_stated or np.isfinite(before).any())
+        is_late &= _is_failure(after) or not _is_failure(before)  # a failure is a result too
         is_replaced = is_changed & ~is_late
         if is_replaced.any() and not (is_stated or self.correcting):
             self._repeats.append(line)
@@ -210,9 +213,8 @@ class Plan:
             return
         if not self.correcting:
             self._refuse_values(row, point_id, before, is_replaced)
-        outcomes = outcomes if is_waiting else np.where(is_changed, outcomes, before)
-        step = Step(line, point_id, settings, outcomes, self._new_notes(row, point_id))
-        self._seen[point_id] = outcomes
+        step = Step(line, point_id, settings, after, self._new_notes(row, point_id))
+        self._seen[point_id] = after
         if is_waiting:
             self.results.append(step)
         elif is_replaced.any() or is_typed.any():
@@ -261,10 +263,11 @@ class Plan:
     def _refuse_values(self, row: int, point_id: int, before: Array, is_replaced: Array) -> None:
         remedy = "" if point_id in self._seen else "To replace it, add --correct. "
         for column in np.flatnonzero(is_replaced):
+            value = float(before[column]) if np.isfinite(before[column]) else "failed"
             self.table.fault(
                 row,
                 self.run.goals.names[column],
-                f"id {point_id} already has the value {float(before[column])!r}. {remedy}"
+                f"id {point_id} already has the value {value!r}. {remedy}"
                 f"To record a repeat of the experiment, {_OWN_LABEL}.",
             )
 
@@ -278,3 +281,7 @@ class Plan:
                 f"{rows_named(repeats)}: known settings with another result count as a repeat. "
                 "If the earlier result was wrong, remove it with `evogo withdraw`."
             )
+
+
+def _is_failure(outcomes: Array) -> bool:
+    return bool(np.isnan(outcomes).all() or np.isinf(outcomes).any())

@@ -27,6 +27,7 @@ class Table:
         lines: Each row's number as a spreadsheet shows it.
         unnamed: The columns that have no header, and are called by their number.
         merged: The line and the column of each cell that is a copy of the one it is merged with.
+        headers: Each column's header as it is written.
     """
 
     columns: dict[str, Row]
@@ -36,6 +37,7 @@ class Table:
     findings: Findings = field(default_factory=Findings)
     decimal_mark: str | None = None
     merged: set[tuple[int, str]] = field(default_factory=set)
+    headers: dict[str, str] = field(default_factory=dict)
 
     def fault(self, row: int, name: str, text: str) -> None:
         self.findings.fault(self.lines[row], name, text)
@@ -49,6 +51,7 @@ class Table:
     def rename(self, names: dict[str, str]) -> None:
         self.columns = {names.get(name, name): cells for name, cells in self.columns.items()}
         self.merged = {(line, names.get(name, name)) for line, name in self.merged}
+        self.headers = {names.get(name, name): text for name, text in self.headers.items()}
 
     def find_decimal_mark(self, numeric: Iterable[str]) -> None:
         """From the cells of these columns, unless it was given."""
@@ -230,7 +233,7 @@ def _body(header: _Header, reserved: Collection[str]) -> Table:
         while index not in wanted and (name in table.columns or name in reserved):
             name += "_"
         if written or any(map(plain, cells)):
-            table.columns[name] = cells
+            table.columns[name], table.headers[name] = cells, written
             table.merged |= {(row + 1, name) for row, column in reading.merged if column == index}
             table.unnamed += [name] * (not written or written.startswith("Unnamed: "))
     return table

@@ -14,7 +14,7 @@ from evogo_keras.tables.cells import Dialect
 from evogo_keras.tables.findings import TableError
 from evogo_keras.tables.plan import Plan
 from evogo_keras.tables.reading import Table, read_table
-from evogo_keras.tables.text import is_pending, listed
+from evogo_keras.tables.text import is_pending, listed, unit_of
 from evogo_keras.tables.writing import check_names
 
 
@@ -47,6 +47,7 @@ def tell_table(
     check_names(run.space, run.goals.names)
     try:
         table = experiments_in(run, path, Dialect(encoding, decimal_mark, sheet), value_columns)
+        units = _new_units(run, table)
     except TableError as error:
         raise TableError(f"{path}: {error} Nothing was recorded.") from None
     plan, findings = Plan(run, table, correct), table.findings
@@ -57,6 +58,7 @@ def tell_table(
             "Nothing was recorded. With --skip-invalid, the other rows are."
         )
     plan.apply()
+    run.amendments += [{"action": "units", "headers": units}] * bool(units)
     told = [step.settings for step in plan.results + plan.corrections]
     for label, count in run.region.broken_by(np.array(told)).items() if told else ():
         findings.remark(
@@ -92,6 +94,20 @@ def experiments_in(
         table.columns[name] = ["" if is_pending(cell) else cell for cell in table.columns[name]]
     table.find_decimal_mark([*results, *(name for name in space.names if name not in options)])
     return table
+
+
+def _new_units(run: Run, table: Table) -> dict[str, str]:
+    """The headers that first give a variable or an outcome a unit. Another unit is refused."""
+    known = {k: header for a in run.amendments for k, header in a.get("headers", {}).items()}
+    names = [*run.space.names, *run.goals.names]
+    stated = {k: header for k, header in table.headers.items() if k in names and unit_of(header)}
+    for name, header in stated.items():
+        if unit_of(known.get(name, header)) != unit_of(header):
+            raise TableError(
+                f"The column {header!r} was {known[name]!r} in an earlier table. Convert its "
+                "numbers if the unit is another, and give it that header."
+            )
+    return {name: header for name, header in stated.items() if name not in known}
 
 
 def _result_columns(run: Run, given: Sequence[str]) -> dict[str, str]:

@@ -43,6 +43,11 @@ def without_unit(cell: object) -> str:
     return _UNIT.sub("", unicodedata.normalize("NFKC", plain(cell)))
 
 
+def unit_of(cell: object) -> str:
+    """C for Heat (°C), and nothing for Heat."""
+    return compact(cell).removeprefix(compact(without_unit(cell))).strip("()[]/°")
+
+
 def is_same_word(cell: object, option: object) -> bool:
     """Whether the two differ at most in a case that means nothing: Water, but not CO for Co."""
     if loose(cell) != loose(option):

@@ -103,7 +103,7 @@ class Record(RuleBasedStateMachine):
     @rule(pick=PICKS, value=RESULTS)
     def answer(self, pick, value):
         if one := self.pick(pick, lambda one: one.value is None):
-            one.value, one.is_withdrawn = value, False
+            one.value = value
             self.files.append(self.row(one))
             assert self.tell(self.files[-1]).recorded == 1
 

@@ -384,3 +384,60 @@ def test_a_mark_in_an_export_does_not_pass_for_a_withdrawal(optimizer, tell):
     marked = optimizer.export().assign(evogo_status=["withdrawn", "done"])
     with pytest.raises(TableError, match=r"Row 2.*evogo withdraw"):
         tell(marked.to_csv(index=False))
+
+
+@pytest.mark.parametrize("row", ["id,value\n0,50", LABELLED + "A1,40,oil,50"])
+def test_a_failure_is_replaced_only_by_a_correction(row, optimizer, tell):
+    tell(LABELLED + "A1,40,oil,failed\n")
+    with pytest.raises(TableError, match=r"already has the value 'failed'.*--correct"):
+        tell(row)
+    assert tell(row, correct=True).corrected == 1
+    assert optimizer.result().fun == 50
+
+
+def test_a_failure_may_get_its_cost_later_and_stays_one(tmp_path):
+    optimizer, path = eg.EvoGO({"x": (0, 9)}, objectives={"a": "min", "b": "min"}), tmp_path / "t"
+    optimizer.tell([{"x": 1}, {"x": 2}], [None, None])
+    path.write_text("id,a,b\n0,failed,3\n")
+    assert tell_table(optimizer.run, path).completed == 1
+    for row in ("0,5,3", "1,5,"):
+        path.write_text(f"id,a,b\n{row}\n")
+        with pytest.raises(TableError, match="--correct"):
+            tell_table(optimizer.run, path)
+    assert optimizer.result().history.failed.all()
+
+
+@pytest.mark.parametrize("way", ["id", "export", "settings", "points"])
+def test_a_withdrawn_point_keeps_its_late_result_and_stays_withdrawn(way, optimizer, tell):
+    asked = optimizer.ask(1)
+    optimizer.withdraw(ids=[0])
+    frame = optimizer.export().assign(value=7)
+    if way == "points":
+        with pytest.warns(eg.EvoGOWarning, match=r"\[0\] stay withdrawn.*restore"):
+            optimizer.tell(asked, [7])
+    else:
+        names = {"id": ["id", "value"], "export": frame.columns, "settings": [*SPACE, "value"]}
+        text = frame[names[way]].to_csv(index=False)
+        assert "`restore`" in tell(text).remarks[0]
+        assert tell(text).known == 1
+    assert record(optimizer, "value", "evogo_status") == [[7, "withdrawn"]]
+    optimizer.restore([0])
+    assert optimizer.result().fun == 7
+
+
+@pytest.mark.parametrize("header", ["heat (F),solvent,Yield [g]", "Heat / °C,solvent,Yield (mg)"])
+def test_a_column_keeps_its_unit(header, optimizer, tell, tmp_path):
+    tell("heat (C),solvent,Yield (g)\n40,oil,1\n")
+    assert tell("Heat [°C],solvent,value\n41,oil,2\n").recorded == 1
+    optimizer.sync()
+    (tmp_path / "next.csv").write_text(f"{header}\n80,oil,3\n", encoding="utf-8")
+    with pytest.raises(TableError, match=r"was '.*' in an earlier table.*Nothing was recorded"):
+        tell_table(eg.EvoGO.load(tmp_path / "run.evogo").run, tmp_path / "next.csv")
+
+
+@pytest.mark.parametrize(("first", "second"), [("40.5", "41"), ("40.47", "40.5")])
+def test_a_neighbour_with_the_same_result_is_not_taken_for_known(first, second, optimizer, tell):
+    tell(f"{PLAIN}{first},oil,0\n")
+    with pytest.raises(TableError, match=r"but for rounding.*id 0"):
+        tell(f"{PLAIN}{second},oil,0\n")
+    assert tell(f"{PLAIN}{second},oil,0\n{first},oil,0\n") == Summary(1, 0, 1, 0)
