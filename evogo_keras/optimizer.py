@@ -18,13 +18,13 @@ from evogo_keras.run import checkpoint as saved
 from evogo_keras.run.archive import Aside
 from evogo_keras.run.checkpoint import PathLike
 from evogo_keras.run.checks import check_region_is_whole, check_run, same_region
-from evogo_keras.run.settings import all_choices
+from evogo_keras.run.settings import all_choices, rows_of
 from evogo_keras.runtime import backend
 from evogo_keras.space import Array, Points, Space, limits
 from evogo_keras.space.goals import Goals
 from evogo_keras.space.measurements import Measurement, in_order_of, measurements
 from evogo_keras.space.missing import as_floats
-from evogo_keras.space.points import check_inside, read_rows
+from evogo_keras.space.points import check_inside, is_same, read_rows
 from evogo_keras.space.region import Region
 
 if TYPE_CHECKING:
@@ -118,18 +118,19 @@ class EvoGO:
 
         With `objectives`, `y` has a dict of outcomes for each point, or is a DataFrame. A pending
         point may come back rounded, and is then stored as it was told. If both have a pandas index,
-        it says which value is whose.
+        it says which value is whose. The rows of an `export` are known by their ids.
         """
-        run, y = self.run, in_order_of(getattr(x, "index", None), y)
-        x = list(x) if isinstance(x, Iterator) else x
+        run, x = self.run, self._points(x)
+        y = in_order_of(getattr(x, "index", None), y)
         rows = read_rows(run.space, x, all_choices(run))
         values, measured = self._outcomes(y, len(rows))
         measured = redefinition.with_removed(run, x, measured)
         if export.STATUS in getattr(x, "columns", ()):
-            kept = export.untold_rows(run, cast("pd.DataFrame", x), rows, values)
+            kept, ids = export.untold_rows(run, cast("pd.DataFrame", x), rows, values)
             rows, values = rows[kept], values[kept]
             measured = measured and [measured[row] for row in kept]
-        ids = run.pending_ids_of(rows)
+        else:
+            ids = run.pending_ids_of(rows)
         check_inside(run.space, rows, ~np.isin(ids, np.flatnonzero(run.archive.entries["aside"])))
         with self._amending():
             remark = amendments.tell(run, ids, rows, values, measured)
@@ -140,13 +141,21 @@ class EvoGO:
         """Replace the values of told points by `y`. The run keeps the old ones, unused.
 
         In place of the points, give their `ids`, as `export` and `history.ids` show them. With
-        `objectives`, an outcome that `y` leaves out stays as it is.
+        `objectives`, an outcome that `y` leaves out stays as it is. The rows of an `export` are
+        known by their ids, and their settings are replaced too.
         """
-        run, entries = self.run, self.run.archive.entries
+        run, entries, x, rows = self.run, self.run.archive.entries, self._points(x), None
         y = in_order_of(getattr(x if ids is None else ids, "index", None), y)
-        ids = self._ids(x, ids, np.flatnonzero(~entries["pending"]), "told")
         if y is None:
             raise ValueError("Give the right values as y, with NaN for a failure.")
+        if ids is None and export.STATUS in getattr(x, "columns", ()):
+            typed = read_rows(run.space, x, all_choices(run))
+            values = self._outcomes(y, len(typed))[0]
+            if ((own := export.own_ids(run, cast("pd.DataFrame", x), typed, values)) >= 0).all():
+                is_kept = is_same(former := rows_of(run, own), typed)
+                x, ids, rows = None, own, np.where(is_kept, former, typed)
+                check_inside(run.space, typed, ~is_kept.all(axis=1))
+        ids = self._ids(x, ids, np.flatnonzero(~entries["pending"]), "told")
         if waiting := ids[entries["pending"][ids]].tolist():
             raise ValueError(f"Id {waiting[0]} has no value yet. Use tell.")
         if withdrawn := ids[entries["aside"][ids] == Aside.WITHDRAWN].tolist():
@@ -155,7 +164,7 @@ class EvoGO:
             )
         stored = [run.archive.measured.get(point_id, {}) for point_id in ids]
         with self._amending():
-            amendments.correct(run, ids, *self._outcomes(y, len(ids), stored))
+            amendments.correct(run, ids, *self._outcomes(y, len(ids), stored), rows)
 
     def withdraw(self, x: object = None, *, ids: ArrayLike | None = None) -> None:
         """Take pending or told points out of the search. The run keeps them, unused.
@@ -291,6 +300,14 @@ class EvoGO:
     def __getstate__(self) -> dict[str, object]:
         """A copy has the run, and no checkpoint: a file has one writer."""
         return {"run": self.run, "_checkpoint": None}
+
+    def _points(self, x: object) -> object:
+        """A dict of columns is a table."""
+        if isinstance(x, dict) and any(np.ndim(x.get(name, 0)) for name in self.run.space.names):
+            import pandas as pd
+
+            return pd.DataFrame(x)
+        return list(x) if isinstance(x, Iterator) else x
 
     def _outcomes(
         self, y: object, count: int, stored: Sequence[Measurement] = ()

@@ -13,12 +13,16 @@ from evogo_keras.cli.space_file import read_space
 from evogo_keras.errors import CheckpointError
 from evogo_keras.run import Run, amendments, checkpoint, redefinition
 from evogo_keras.run.archive import Aside
-from evogo_keras.run.result import result_of
+from evogo_keras.run.export import statuses
+from evogo_keras.run.result import history_of, result_of
+from evogo_keras.space import Array
 from evogo_keras.space.goals import VALUE
 from evogo_keras.space.region import Region
 from evogo_keras.tables import targets, writing
 from evogo_keras.tables.notes import read_for
 from evogo_keras.tables.text import listed
+
+_OUTSIDE = "Outside the space or its constraints, and kept for later"
 
 
 def add_commands(commands: options.Commands) -> None:
@@ -67,8 +71,12 @@ def withdraw(arguments: argparse.Namespace) -> int:
 
 def restore(arguments: argparse.Namespace) -> int:
     with _amending(arguments.run) as run:
-        amendments.restore(run, amendments.checked_ids(run, arguments.ids))
-    print(f"Restored: {listed(arguments.ids)}.")
+        before = statuses(run, ids := amendments.checked_ids(run, arguments.ids))
+        amendments.restore(run, ids)
+    is_back, is_outside = before == "withdrawn", statuses(run, ids) == "outside"
+    _name("Restored", ids[is_back & ~is_outside])
+    _name("Not withdrawn, so left as they were", ids[~is_back])
+    _name(_OUTSIDE, ids[is_outside])
     return _show_best(run)
 
 
@@ -91,7 +99,8 @@ def change(arguments: argparse.Namespace) -> int:
             raise ValueError("The run has a constraint that is a function. Change it from Python.")
         goals, before = run.goals.changed(**given), run.describe()
         writing.check_names(region.space, goals.names)
-        measured = run.goals.names
+        measured, counted = run.goals.names, run.archive.finished_ids()
+        best = counted[history_of(run).conditions.front]
         notes = read_for(run, region.space, goals)
         redefinition.change(run, region, goals, fill, notes)
     print(*_differences(before, run.describe()) or ["Nothing differs."], sep="\n")
@@ -100,12 +109,10 @@ def change(arguments: argparse.Namespace) -> int:
         print("The values so far now go by the name of the first outcome that had no data.")
     told = run.archive.finished_ids()
     for name, column in zip(goals.names, run.outcomes(told).T, strict=True):
-        if name not in measured and len(lacking := told[np.isnan(column)]):
-            print(f"Without a number for {name!r}, until you tell one: {listed(lacking.tolist())}.")
-    if len(outside := np.flatnonzero(run.archive.entries["aside"] == Aside.OUTSIDE)):
-        print(
-            f"Outside the space or its constraints, and kept for later: {listed(outside.tolist())}."
-        )
+        if name not in measured:
+            _name(f"Without a number for {name!r}, until you tell one", told[np.isnan(column)])
+    _name(_OUTSIDE, np.flatnonzero(run.archive.entries["aside"] == Aside.OUTSIDE))
+    _name("The best so far, and no longer feasible", best[statuses(run, best) != "done"])
     return _show_best(run)
 
 
@@ -131,6 +138,11 @@ def _differences(before: dict[str, Any], after: dict[str, Any]) -> list[str]:
     lines += ["Changed the variables' order."] * (not lines and list(old) != list(new))
     keys = ("constraints", "objectives", "outcome_constraints", "reference", "maximize")
     return lines + [f"Now {key} = {after[key]}." for key in keys if before[key] != after[key]]
+
+
+def _name(what: str, ids: Array) -> None:
+    if len(ids):
+        print(f"{what}: {listed(ids.tolist())}.")
 
 
 def _show_best(run: Run) -> int:

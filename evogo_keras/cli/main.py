@@ -20,6 +20,7 @@ _EXIT_CODES = {
     CheckpointError: 3,
     SpaceExhausted: 4,
 }
+_FAILURES = "`evogo export` of a --checkpoint"
 _EPILOG = """exit codes:
   0    done
   1    no evaluation succeeded or was feasible, or a run of an experiment or a check failed
@@ -55,7 +56,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         def show(message: Any, category: Any, *where: Any) -> None:
             if category is EvoGOWarning:
-                print(f"evogo: warning: {message}", file=sys.stderr)
+                text = str(message).replace("result.history.reasons", _FAILURES)
+                print(f"evogo: warning: {text}", file=sys.stderr)
             else:
                 show_warning(message, category, *where)
 

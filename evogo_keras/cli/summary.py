@@ -9,6 +9,7 @@ from evogo_keras.run.front import hypervolume
 from evogo_keras.run.result import Result
 from evogo_keras.space import Array
 from evogo_keras.tables.results import Summary
+from evogo_keras.tables.rows import note_text
 
 _FRONT_ROWS, _FRONT_COLUMNS = 20, 12
 _MOST_COORDINATES = 30
@@ -74,7 +75,11 @@ def values(result: Result) -> str:
 
 
 def front(result: Result) -> str:
-    table = result.front.to_string(index=False, max_rows=_FRONT_ROWS, max_cols=_FRONT_COLUMNS)
+    taken = [*result.history.space.names, *result.history.standing.goals.names]
+    notes = result.front.drop(columns=taken, errors="ignore").fillna("").map(note_text)
+    units = notes.columns.intersection([f"{name}_unit" for name in taken])
+    shown = result.front.assign(**notes).drop(columns=units)
+    table = shown.to_string(index=False, max_rows=_FRONT_ROWS, max_cols=_FRONT_COLUMNS)
     size = f"{len(result.front):,} of {result.nfev:,} points"
     # The result's own reference follows the front, so its volume can fall as the front improves.
     standing, reference = result.history.conditions, result.history.standing.steady_reference

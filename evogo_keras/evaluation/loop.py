@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 _LEAST_NAN_ONLY = 20  # so many points without a finite value end a run, even if none raised
 _MOST_STOPS = 2  # of one point's evaluation, while the run goes on; a third is a failure
+_RETRY = "With retry_failed=True or --retry-failed, a checkpoint's failures are tried again."
 
 
 @dataclass(frozen=True)
@@ -165,8 +166,7 @@ class Loop:
             cause = (failure.traceback or failure.reason) if failure else "No value was finite."
             raise EvaluationError(
                 f"All {count} evaluations so far have failed. Correct the objective, or narrow "
-                "the bounds to where it works. With retry_failed=True or --retry-failed, a "
-                f"checkpoint's failures are tried again.\n\n{cause}"
+                f"the bounds to where it works. {_RETRY}\n\n{cause}"
             )
         if failure and not self._has_warned:
             self._has_warned = True
@@ -201,5 +201,7 @@ class Loop:
         from evogo_keras.run.result import result_of
 
         result = result_of(self.run, status)
+        if status in ("budget", "exhausted") and not self._has_value():
+            result["message"] += f" {_RETRY}"
         result["device"] = devices.in_use() if self.run.traces else None
         return result

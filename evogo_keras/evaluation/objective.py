@@ -3,7 +3,7 @@
 import traceback
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -65,7 +65,10 @@ class Objective:
             returned = self.function(points if self.vectorized else points[0])
         except (Exception, SystemExit) as error:
             users_part = error.__traceback__ and error.__traceback__.tb_next
-            return Outcome.of_error(len(points), error.with_traceback(users_part))
+            outcome = Outcome.of_error(len(points), error.with_traceback(users_part))
+            if isinstance(self.function, Program):  # its traceback has none of the user's code
+                return replace(outcome, reason=outcome.reason.partition(": ")[2], traceback="")
+            return outcome
         if self.goals and self.goals.named:
             return _by_name(returned, len(points), self.goals)
         try:

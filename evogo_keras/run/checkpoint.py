@@ -105,10 +105,14 @@ def read(path: PathLike, *, with_points: bool = True) -> Run:
 def write(path: PathLike, run: Run, overwrite: bool = False) -> None:
     """Save a whole run, over nothing but what it was read from or has been written as."""
     path = _as_path(path)
+    if not overwrite and path.exists() and path.stat().st_size and _stamp_at(path) is None:
+        raise CheckpointError(
+            f"{path} is not a saved run, or is damaged. It has not been changed. Save under "
+            "another name, or give up what it holds with overwrite=True."
+        )
     with _writer_lock(path), _write_errors(path):
         stamp = _stamp_at(path) if path.is_file() else None
-        is_free = stamp is None and not (path.exists() and path.stat().st_size)
-        if not (is_free or overwrite or stamp in run.stamps or stamp == _stamp_of(run)):
+        if not (overwrite or stamp in {None, *run.stamps} or stamp == _stamp_of(run)):
             raise CheckpointError(
                 f"{path} holds something that this run has not read, such as results that were "
                 "told meanwhile. It has not been changed. Load it and tell it what is new, save "

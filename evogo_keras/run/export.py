@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from evogo_keras.run import amendments, settings
-from evogo_keras.run.archive import Aside, fingerprints, paired, result_keys
+from evogo_keras.run.archive import Aside, paired, result_keys
 from evogo_keras.run.run import Run
 from evogo_keras.space import Array
 from evogo_keras.space.missing import is_missing
+from evogo_keras.space.points import is_same
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 ID = "id"
 #: The prefix keeps these apart from a lab's own columns.
 ROUND, STATUS, REMARK = OWN_COLUMNS = "evogo_round", "evogo_status", "evogo_remark"
+WAITING = ("pending", "outside", "withdrawn")  # the statuses of rows that may lack a result
 
 
 def columns_of(run: Run, ids: Array) -> dict[str, list[object]]:
@@ -56,20 +58,34 @@ def columns_of(run: Run, ids: Array) -> dict[str, list[object]]:
     return {ID: listed} | table
 
 
-def untold_rows(run: Run, frame: "pd.DataFrame", rows: Array, values: Array) -> Array:
-    """Of an export that is told, the rows that are not withdrawn, waiting or known."""
+def own_ids(run: Run, frame: "pd.DataFrame", rows: Array, values: Array) -> Array:
+    """Each row's id, or -1. An export is another run's if no row fits the told point of its id."""
+    cells, entries = frame.reindex(columns=[ID])[ID], run.archive.entries
+    ids = np.where(cells.isin(range(len(entries))), cells, -1).astype(int)
+    stated = ids[ids >= 0]
+    fits = is_same(settings.rows_of(run, stated), rows[ids >= 0]).all(axis=1)
+    fits |= entries["value"][stated] == values[ids >= 0]
+    return ids if fits.any() or entries["pending"][stated].all() else np.full(len(ids), -1)
+
+
+def untold_rows(run: Run, frame: "pd.DataFrame", rows: Array, values: Array) -> tuple[Array, Array]:
+    """Of an export that is told, the rows with a new result, and their pending ids or -1."""
     told, marks = np.flatnonzero(~run.archive.entries["pending"]), np.array(frame[STATUS], str)
-    is_waiting = np.isin(marks, ["pending", "outside"]) & np.isnan(values)
-    new, stored = np.flatnonzero((marks != "withdrawn") & ~is_waiting), settings.rows_of(run, told)
-    known = result_keys(stored, run.outcomes(told)[:, :1])
-    new = new[paired(known, result_keys(rows[new], values[new, None])) < 0]
-    stated = zip(frame[ID].iloc[new] if ID in frame else (), fingerprints(rows[new]), strict=False)
-    for point_id, _ in sorted({*stated} & {*zip(told, fingerprints(stored), strict=True)}):
+    ids, was_waiting = own_ids(run, frame, rows, values), np.isin(marks, WAITING)
+    has_result = ~(was_waiting & np.isnan(values))
+    is_new = has_result & was_waiting & (ids >= 0) & ~np.isin(ids, told)
+    amendments.checked_ids(run, answered := ids[is_new])
+    others = np.flatnonzero(has_result & ~is_new & (marks != "withdrawn"))
+    known = result_keys(settings.rows_of(run, told), run.outcomes(told)[:, :1])
+    others = others[paired(known, result_keys(rows[others], values[others, None])) < 0]
+    for point_id in np.intersect1d(ids[others], told):
         raise ValueError(
-            f"Id {point_id} has another value already, and nothing was recorded. To replace it, "
-            f"use correct(). If it is another experiment, drop the column {ID!r}."
+            f"Id {point_id} has another value or setting already, and nothing was recorded. To "
+            f"replace it, use correct(). If it is another experiment, drop the column {ID!r}."
         )
-    return np.asarray(new)
+    found = run.pending_ids_of(rows[others])
+    ids[others], is_new[others] = np.where(np.isin(found, answered), -1, found), True
+    return np.flatnonzero(is_new), ids[is_new]
 
 
 def statuses(run: Run, ids: Array) -> Array:

@@ -16,7 +16,10 @@ def replacing(path: Path) -> Iterator[Path]:
         return
     path = path.resolve()  # so that a link goes on pointing to it
     draft = path.with_name(f"{path.name}.{secrets.token_hex(4)}.new")
-    draft.touch(exist_ok=False)
+    try:
+        draft.touch(exist_ok=False)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
     try:
         yield draft
         with draft.open("r+b") as stream:

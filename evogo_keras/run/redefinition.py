@@ -1,6 +1,7 @@
 """Changing a run's space or goals. Every point is kept, also those that no longer fit."""
 
 import math
+import reprlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -109,9 +110,11 @@ def _filled(
             )
     elif space.low[index] == space.high[index]:
         stated = space.to_columns(space.low[None])[name].tolist()[0]
-    elif any(is_lacking):
+    elif ids := np.flatnonzero(is_lacking).tolist():
+        some = f"the ids {reprlib.repr(ids)}, {len(ids):,} in all"
         raise ValueError(
-            f"The new variable {name!r} needs the value that it had in the experiments so far. "
+            f"The new variable {name!r} needs the value that it had in "
+            f"{'the experiments so far' if all(is_lacking) else some}. "
             f"State it with fill={{{name!r}: ...}}, or on the command line --fill '{name}=...'."
         )
     return [stated if lacks else value for value, lacks in zip(known, is_lacking, strict=True)]

@@ -88,16 +88,22 @@ def in_order_of(labels: object, given: object) -> object:
     """Values with a pandas index, or a dict of such columns, in the order of the points' labels."""
     if isinstance(given, Mapping):
         return {name: in_order_of(labels, column) for name, column in given.items()}
-    if not (hasattr(labels, "is_unique") and hasattr(given, "index") and hasattr(given, "reindex")):
+    if not (hasattr(given, "index") and hasattr(given, "reindex")):
         return given
     import pandas as pd
 
-    wanted, own = pd.Index(labels), given.index
+    own, counted = given.index, pd.RangeIndex(len(given.index))  # which says nothing but the order
+    if not isinstance(wanted := labels, pd.Index):
+        if own.equals(counted) or set(own) != set(counted):
+            return given
+        raise ValueError(
+            "The values' index is shuffled, and the points have none. Give values.sort_index() if "
+            "it numbers the points, or else give the values as a list in the points' order."
+        )
     if len(own) != len(wanted) or len(own) < 2 or own.equals(wanted):
         return given
     if own.is_unique and wanted.is_unique and own.isin(wanted).all():
         return given.reindex(wanted)
-    counted = pd.RangeIndex(len(own))  # which says nothing but the order
     if own.equals(counted) or (wanted.equals(counted) and own.is_monotonic_increasing):
         return given
     raise ValueError(

@@ -2,17 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from evogo_keras.space.grids import ROUNDING
+from evogo_keras.space.grids import ROUNDING, Listed, Steps
 from evogo_keras.space.missing import as_floats, is_missing
 from evogo_keras.space.variables import Choice, Variable, is_number
-
-if TYPE_CHECKING:
-    from evogo_keras.space.space import Space
 
 #: pandas reads a number that it wrote up to about a tenth of this share differently.
 _REREADING = 1e-11
@@ -143,3 +140,15 @@ def _known(index: int | None, value: object) -> int:
     if index is None:
         raise ValueError(f"it is {value!r}")
     return index
+
+
+class Space(Protocol):
+    """What this module needs of a space, whose own module imports it."""
+
+    variables: dict[str, Variable]
+    names: list[str]
+    named: bool
+    grids: dict[int, Steps | Listed]
+    low: NDArray[np.float64]
+    high: NDArray[np.float64]
+    is_whole: NDArray[np.bool_]

@@ -122,7 +122,9 @@ class Region:
                 break
             part, units = rows[todo], self._units(rows[todo])
             distances, normals = self._faces(part, movable)
-            distances += _INSIDE * ~self.is_equality
+            steps = np.abs(normals) @ (space.is_whole / np.maximum(self._widths, 1))
+            inside = np.minimum(_INSIDE, np.where(steps > 0, _MOST_WHOLE_ROUNDING * steps, np.inf))
+            distances += inside * ~self.is_equality  # a wide range's margin may be many steps
             # One that was mended is held while it presses, or the steps would zigzag in a wedge.
             is_held = self.is_equality | (distances > 0) | (pressures[todo] > 0)
             normals *= is_held[..., None]

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from evogo_keras.run.archive import Aside, fingerprints, result_keys
-from evogo_keras.run.export import ID, STATUS
+from evogo_keras.run.export import ID, STATUS, WAITING
 from evogo_keras.run.matching import matched
 from evogo_keras.space import Array
 from evogo_keras.tables import numbers
@@ -17,7 +17,6 @@ from evogo_keras.tables.text import listed, plain
 
 #: What a lab's own id column is kept as.
 LAB_ID = f"{ID}_"
-_WAITING = ("pending", "outside", "withdrawn")
 
 
 def stated_ids(both: Comparison) -> Array:
@@ -44,7 +43,7 @@ def stated_ids(both: Comparison) -> Array:
     recalled, agreeing = _agreement(both, *pairs.T).sum(), agrees.sum()
     statuses = table.columns.get(STATUS, ["pending"] * len(ids))
     is_export, answers = STATUS in table.columns, run.archive.entries["pending"][ids[stated]]
-    answers &= np.array([plain(statuses[row]) in _WAITING for row in stated], bool)
+    answers &= np.array([plain(statuses[row]) in WAITING for row in stated], bool)
     is_labs = recalled > agreeing or (recalled == agreeing > 0 and not (is_export or answers.any()))
     # Of an export's rows, those that have nothing in common with the point of their id.
     strangers = stated[~(agrees | answers) & is_export]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from evogo_keras.run import Run
-from evogo_keras.run.export import ID, OWN_COLUMNS
+from evogo_keras.run.export import ID, OWN_COLUMNS, columns_of
 from evogo_keras.space.variables import Choice
 from evogo_keras.tables import columns
 from evogo_keras.tables.cells import Dialect
@@ -16,6 +16,8 @@ from evogo_keras.tables.plan import Plan
 from evogo_keras.tables.reading import Table, read_table
 from evogo_keras.tables.text import is_pending, listed, unit_of
 from evogo_keras.tables.writing import check_names
+
+_MOST_SHOWN = 10  # corrected rows
 
 
 @dataclass(frozen=True)
@@ -57,8 +59,17 @@ def tell_table(
             f"{path} has cells that cannot be read as they are:{faults}\n"
             "Nothing was recorded. With --skip-invalid, the other rows are."
         )
+    shown = np.array([step.id for step in plan.corrections[:_MOST_SHOWN]], int)
+    before = columns_of(run, shown)
     plan.apply()
     run.amendments += [{"action": "units", "headers": units}] * bool(units)
+    after = columns_of(run, shown)
+    for row, point_id in enumerate(shown):
+        cells = (
+            (k, before[k][row], after[k][row]) for k in before if k in after.keys() - OWN_COLUMNS
+        )
+        changes = [f"{k} from {old!r} to {new!r}" for k, old, new in cells if str(old) != str(new)]
+        findings.remark(f"Corrected id {point_id}: {', '.join(changes)}.")
     told = [step.settings for step in plan.results + plan.corrections]
     for label, count in run.region.broken_by(np.array(told)).items() if told else ():
         findings.remark(

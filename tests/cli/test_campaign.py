@@ -1,6 +1,8 @@
 """From a table to the next batch, and changing one's mind on the way."""
 
 import io
+import shlex
+import sys
 import tomllib
 from pathlib import Path
 
@@ -9,6 +11,7 @@ import pytest
 
 import evogo_keras as eg
 from evogo_keras.cli.space_file import read_space
+from evogo_keras.run.files import replacing
 
 OLD = """Entry;Date;Heat (°C);dose;solvent;stirrer;Yield (%);ee;Notes
 1;14.03.2026;40;0,5;water;A;610;90;cloudy
@@ -103,3 +106,49 @@ def test_a_space_file_as_windows_writes_it(encoding, tmp_path):
     text = '[n]\r\ntype = "integer"\r\nlow = 1\r\nhigh = 9\r\n'
     (tmp_path / "space.toml").write_bytes(text.encode(encoding))
     assert read_space(tmp_path / "space.toml")["bounds"].variables == {"n": eg.Integer(1, 9)}
+
+
+def test_restore_and_change_say_what_they_did(evogo, started):
+    space = Path("space.toml").read_text()
+    evogo("withdraw run.evogo 1")
+    Path("new.toml").write_text('constraints = ["heat >= 45"]\n' + space.replace("90", "60"))
+    assert "no longer feasible: 0." in evogo("change run.evogo --space new.toml")[1]
+    assert evogo("restore run.evogo 0 1")[1].splitlines()[:2] == [
+        "Not withdrawn, so left as they were: 0.",
+        "Outside the space or its constraints, and kept for later: 1.",
+    ]
+
+
+def test_a_variable_that_returns_names_the_rows_without_it(evogo, started):
+    Path("less.toml").write_text(Path("space.toml").read_text().partition("[solvent]")[0])
+    evogo("change run.evogo --space less.toml")
+    Path("more.csv").write_text("heat,minutes,value\n50,5,1\n")
+    evogo("tell run.evogo more.csv")
+    assert "had in the ids [2]" in evogo("change run.evogo --space space.toml")[2]
+
+
+def test_the_front_shows_a_label_as_it_was_typed(evogo):
+    goals = '[yield]\ngoal = "max"\n[cost]\ngoal = "min"\n'
+    Path("two.toml").write_text(f"[x]\nlow = 0\nhigh = 9\n{goals}")
+    Path("old.csv").write_text("Entry,x,yield,cost\n2,1.5,61%,3\n")
+    header, row = evogo("tell run.evogo old.csv --space two.toml")[1].splitlines()[-2:]
+    assert (header.split(), row.split()[-1]) == (["x", "yield", "cost", "Entry"], "2")
+
+
+def test_a_missing_folder_is_named_by_the_users_path(tmp_path):
+    with pytest.raises(FileNotFoundError, match=r"f\.json'$"), replacing(tmp_path / "no/f.json"):
+        pass
+
+
+@pytest.mark.filterwarnings("always::evogo_keras.EvoGOWarning")
+def test_a_wrong_command_shows_its_cause_and_the_way_on(evogo):
+    def run(script, more=""):
+        command = shlex.quote(shlex.join([sys.executable, "-S", script]))
+        return evogo(f"run --command {command} --space space.toml --budget 2 --checkpoint r {more}")
+
+    code, _, err = run("solv.py")
+    assert (code, "solv.py" in err, "Traceback" in err, "ProgramError" in err) == (1, 1, 0, 0)
+    Path("solve.py").write_text("import os\nos.mkdir('once')\nprint(1)")
+    assert "--retry-failed" in run("solve.py")[1]
+    code, _, err = run("solve.py", "--retry-failed")
+    assert (code, "`evogo export`" in err, "result.history" in err) == (0, True, False)

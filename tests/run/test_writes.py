@@ -67,8 +67,9 @@ def test_saving_replaces_what_it_has_read_or_made_or_would_make(path):
     assert values(path) == [8, 2]
     notes = Path(path.parent, "results.csv")
     notes.write_text("x,value")
-    with pytest.raises(eg.CheckpointError, match="overwrite=True"):
+    with pytest.raises(eg.CheckpointError, match=r"not a saved run.*overwrite=True"):
         loaded.save(notes)
+    assert list(path.parent.glob("results*")) == [notes]
     assert notes.read_text() == "x,value"
 
 

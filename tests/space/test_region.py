@@ -148,6 +148,7 @@ HUGE = eg.Integer(0, 2**52)
         ([(0, 1e6)] * 2, "x0 * x1 == 1", lambda a, b: abs(a * b - 1) < 1e-8),
         ([(-1, 2)] * 2, "x0 * x1 == 0", lambda a, b: abs(a * b) < 1e-12),
         ([(1e9, 1e10), eg.Integer(0, 2**36)], "x0 <= x1", lambda x, n: x <= n),
+        ([HUGE] * 2, "x0 < x1 <= 20", lambda a, b: (a < b) & (b <= 20)),
         ([HUGE] * 2, f"x0 + x1 == {2**52}", lambda a, b: a + b == 2**52),
         ([(-1, 2)], {"type": "EQ", "fun": lambda x: x[0] - 1}, lambda a: abs(a - 1) < 1e-8),
     ],

@@ -391,7 +391,7 @@ def test_a_failure_is_replaced_only_by_a_correction(row, optimizer, tell):
     tell(LABELLED + "A1,40,oil,failed\n")
     with pytest.raises(TableError, match=r"already has the value 'failed'.*--correct"):
         tell(row)
-    assert tell(row, correct=True).corrected == 1
+    assert tell(row, correct=True).remarks == ["Corrected id 0: value from nan to 50.0."]
     assert optimizer.result().fun == 50
 
 
@@ -407,14 +407,14 @@ def test_a_failure_may_get_its_cost_later_and_stays_one(tmp_path):
     assert optimizer.result().history.failed.all()
 
 
-@pytest.mark.parametrize("way", ["id", "export", "settings", "points"])
+@pytest.mark.parametrize("way", ["id", "export", "settings", "points", "frame"])
 def test_a_withdrawn_point_keeps_its_late_result_and_stays_withdrawn(way, optimizer, tell):
     asked = optimizer.ask(1)
     optimizer.withdraw(ids=[0])
     frame = optimizer.export().assign(value=7)
-    if way == "points":
+    if way in ("points", "frame"):
         with pytest.warns(eg.EvoGOWarning, match=r"\[0\] stay withdrawn.*restore"):
-            optimizer.tell(asked, [7])
+            optimizer.tell(asked if way == "points" else frame, [7])
     else:
         names = {"id": ["id", "value"], "export": frame.columns, "settings": [*SPACE, "value"]}
         text = frame[names[way]].to_csv(index=False)
@@ -441,3 +441,29 @@ def test_a_neighbour_with_the_same_result_is_not_taken_for_known(first, second, 
     with pytest.raises(TableError, match=r"but for rounding.*id 0"):
         tell(f"{PLAIN}{second},oil,0\n")
     assert tell(f"{PLAIN}{second},oil,0\n{first},oil,0\n") == Summary(1, 0, 1, 0)
+
+
+def test_an_exports_rows_are_known_by_their_ids_in_python(optimizer):
+    optimizer.ask(3)
+    frame = optimizer.export().assign(heat=[30.0, 40.0, 50.0], value=[1, 2, None])[::-1]
+    for _ in range(2):
+        optimizer.tell(frame, frame["value"])
+    assert record(optimizer, "evogo_status") == [["done"], ["done"], ["pending"]]
+    frame = optimizer.export()[:2].assign(heat=[30.0, 45.0], value=[1, 9])
+    with pytest.raises(ValueError, match=r"Id 1 has another value or setting.*correct"):
+        optimizer.tell(frame, frame["value"])
+    with pytest.raises(ValueError, match="outside"):
+        optimizer.correct(frame.assign(heat=[30, 450]), frame["value"])
+    with pytest.raises(ValueError, match="not among the told points"):
+        optimizer.correct(frame.assign(heat=[60, 70]), [5, 6])  # as another run's export
+    optimizer.correct(frame, frame["value"])
+    assert record(optimizer, "heat", "value")[:2] == [[30, 1], [45, 9]]
+
+
+def test_a_dict_of_columns_is_a_table_and_a_list_has_no_index(optimizer):
+    frame = pd.DataFrame({"heat": [50, 30, 40], "solvent": "oil"})
+    ordered = frame["heat"].sort_values()
+    with pytest.raises(ValueError, match="index is shuffled"):
+        optimizer.tell(frame.to_dict("records"), ordered)
+    optimizer.tell(dict(frame), ordered)
+    assert record(optimizer, "heat", "value") == [[50, 50], [30, 30], [40, 40]]
