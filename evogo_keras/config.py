@@ -26,7 +26,10 @@ def _count(default: int | None, low: int) -> Any:
 
 
 _GENERATORS = ("standard", "wide", "deep", "small", "none")
-_CRITERIA = ("kg", "lcb", "mean", "adversarial", "none")
+_CRITERIA = ("kg", "authors", "lcb", "mean", "adversarial", "none")
+#: The criteria that need a GP's deviations, and those that need γ′.
+UNCERTAIN, PAIRED = ("kg", "authors", "lcb"), ("kg", "authors", "adversarial")
+_EPOCHS, _RATE_TIMES_N = 200, 0.015  # the paper's "Setup Details"
 
 
 @dataclass(frozen=True)
@@ -42,14 +45,14 @@ class Config:
             (n, d) to (n,), which is the paper's Real Eval.
         kernel: A function of d that returns a GPflow kernel, to replace the Matérn 5/2.
         surrogate_points: The most points that the surrogate is fitted to.
-        criterion: The optimization loss: "kg" (Eq. 11), "lcb" (Eq. 12), "mean", "adversarial"
-            (CycleGAN's discriminators) or "none".
+        criterion: The optimization loss: "kg" (Eq. 11), "authors" (that of their program), "lcb"
+            (Eq. 12), "mean", "adversarial" (CycleGAN's discriminators) or "none".
         split_factor: η, the share of the population that counts as superior.
         reconstruction_weight: λ₁.
         optimization_weight: λ. None sets it each generation, by how well the surrogate predicts.
         std_weight: λ₂. A negative value rewards uncertainty.
-        train_steps: Adam steps a generation. 0 leaves γ untrained. In the paper preset, None is
-            the published 200 epochs: 18 N steps for a population of N.
+        train_steps: Adam steps a generation. 0 leaves γ untrained. In the paper preset, None
+            follows its `schedule`.
         learning_rate: Adam's rate at the first step. In the paper preset, None is the published
             0.015 / N, whatever `train_steps` is.
         spread: Begin around `x0`, and not all over the box: the first batch's standard deviation,
@@ -78,17 +81,17 @@ class Config:
         self._check_that_parts_fit()
 
     def _check_that_parts_fit(self) -> None:
-        if self.surrogate == "none" and self.criterion in ("kg", "lcb", "mean"):
+        if self.surrogate == "none" and self.criterion in (*UNCERTAIN, "mean"):
             raise ValueError(
                 f"criterion={self.criterion!r} needs a surrogate. "
                 "With surrogate='none', pass criterion='none' or 'adversarial'."
             )
-        if self.surrogate != "gp" and self.criterion in ("kg", "lcb"):
+        if self.surrogate != "gp" and self.criterion in UNCERTAIN:
             raise ValueError(
                 f"criterion={self.criterion!r} needs the uncertainty that only surrogate='gp' "
                 "has. Pass criterion='mean'."
             )
-        if not self.paired and self.criterion in ("kg", "adversarial"):
+        if not self.paired and self.criterion in PAIRED:
             raise ValueError(
                 f"criterion={self.criterion!r} needs γ′. With paired=False, pass criterion='mean'."
             )
@@ -107,8 +110,12 @@ class PaperConfig(Config):
     Attributes:
         window_factor: ε. The surrogate also gets the dropped parents that are within ε standard
             deviations of the worst elite.
-        augmentation: How many points a VAE adds to the generators' training data.
+        augmentation: How many points a VAE draws, at least a population of them. They replace the
+            real ones in the generators' training data. 0 switches that off.
         augmentation_threshold: Only a population smaller than this is augmented.
+        window_in_pairs: Whether the window's points are inferior points too, as in the text.
+        schedule: "text" is the published 200 epochs, or 18 N steps for a population of N. The
+            "authors"' program takes 1000 / N times as many, but at least a quarter.
     """
 
     preset: ClassVar[str] = "paper"
@@ -116,6 +123,27 @@ class PaperConfig(Config):
     window_factor: float = _number(0.3, 0)
     augmentation: int = _count(100, 0)
     augmentation_threshold: int = _count(100, 0)
+    window_in_pairs: bool = True
+    schedule: str = _part("text", "text", "authors")
+
+    def synthetic_count(self, population_size: int) -> int:
+        """How many points the VAE draws; 0 if the generators are trained on the real ones."""
+        is_small = population_size < self.augmentation_threshold
+        is_used = self.augmentation and is_small and self.surrogate != "none"
+        return max(self.augmentation, population_size) if is_used else 0
+
+    def steps_and_rate(self, population_size: int) -> tuple[int, float]:
+        """The Adam steps of a generation, each on N pairs of N training points, and their rate.
+
+        Fewer steps do not get a higher rate: that saturates a wide γ, which becomes a constant.
+        """
+        size = self.synthetic_count(population_size) or population_size
+        epochs = _EPOCHS * (max(1000 / size, 0.25) if self.schedule == "authors" else 1)
+        steps = round(epochs * self.split_factor * (1 - self.split_factor) * size)
+        return (
+            steps if self.train_steps is None else self.train_steps,
+            _RATE_TIMES_N / size if self.learning_rate is None else self.learning_rate,
+        )
 
     def _check_that_parts_fit(self) -> None:
         super()._check_that_parts_fit()
@@ -183,7 +211,14 @@ class AdaptiveConfig(Config):
 PRESETS: dict[str, type[Config]] = {"adaptive": AdaptiveConfig, "paper": PaperConfig}
 
 #: The paper's ablations, as settings: `minimize(..., preset="paper", **VARIANTS["cyclegan"])`.
+#: The first is the method as its authors' program has it (github.com/EMI-Group/evogo).
 VARIANTS: dict[str, dict[str, Any]] = {
+    "authors": {
+        "criterion": "authors",
+        "std_weight": 1.0,
+        "window_in_pairs": False,
+        "schedule": "authors",
+    },
     "no-surrogate": {"surrogate": "none", "criterion": "none"},
     "cyclegan": {"surrogate": "none", "criterion": "adversarial"},
     "mlp": {"surrogate": "mlp", "criterion": "mean"},

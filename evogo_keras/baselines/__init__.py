@@ -14,6 +14,7 @@ _SOURCES = {
     "cross-entropy": "simple.cross_entropy",
     "nelder-mead": "simple.nelder_mead",
     "cma-es": "cma_es.sequential",
+    "cma-es-random": "cma_es.random_start",
     "cma-es-full": "cma_es.full_matrix",
     "cma-es-100": "cma_es.hundred",
     "cma-es-batch": "cma_es.batch",

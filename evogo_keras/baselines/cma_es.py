@@ -1,4 +1,4 @@
-"""CMA-ES and lq-CMA-ES, from pycma. All start at the box's centre with σ = 0.2, or the spread."""
+"""CMA-ES and lq-CMA-ES, from pycma. Each starts with σ = 0.2, or with the trial's spread."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from evogo_keras.baselines.trial import Trial
 from evogo_keras.errors import import_extra
+from evogo_keras.space import Array
 
 cma = import_extra("cma", "baselines")
 
@@ -13,17 +14,23 @@ _SIGMA = 0.2
 _MOST_FULL_DIMENSIONS = 100
 
 
-def sequential(trial: Trial, population_size: int | None = None, **changes: Any) -> None:
-    """With pycma's own small population, which doubles at each restart."""
+def sequential(
+    trial: Trial, population_size: int | None = None, start: Array | None = None, **changes: Any
+) -> None:
+    """From the box's centre, with pycma's own small population, which doubles at each restart."""
     options = _options(trial) | changes | ({"popsize": population_size} if population_size else {})
+    start = np.full(trial.dim, 0.5) if start is None else start
     while True:
-        strategy = cma.CMAEvolutionStrategy(
-            np.full(trial.dim, 0.5), trial.spread or _SIGMA, options
-        )
+        strategy = cma.CMAEvolutionStrategy(start, trial.spread or _SIGMA, options)
         while not strategy.stop():
             points = strategy.ask()
-            strategy.tell(points, trial(points).tolist())
+            strategy.tell(points, trial(points, strategy.to_phenotype(strategy.mean)).tolist())
         options["popsize"] = population_size or 2 * strategy.popsize
+
+
+def random_start(trial: Trial) -> None:
+    """From a uniform point, since in many dimensions the centre lies near most optima."""
+    sequential(trial, start=trial.rng.random(trial.dim))
 
 
 def full_matrix(trial: Trial) -> None:

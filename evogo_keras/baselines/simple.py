@@ -24,9 +24,9 @@ def cross_entropy(trial: Trial) -> None:
     while True:
         best = np.argsort(costs)[: max(2, round(_ELITE_SHARE * trial.batch_size))]
         elites, costs = elites[best], costs[best]
-        shape = trial.batch_size, trial.dim
-        points = np.clip(trial.rng.normal(elites.mean(axis=0), elites.std(axis=0), shape), 0, 1)
-        elites, costs = np.concatenate([elites, points]), np.concatenate([costs, trial(points)])
+        mean, shape = elites.mean(axis=0), (trial.batch_size, trial.dim)
+        points = np.clip(trial.rng.normal(mean, elites.std(axis=0), shape), 0, 1)
+        elites, costs = np.vstack([elites, points]), np.append(costs, trial(points, guess=mean))
 
 
 def nelder_mead(trial: Trial) -> None:

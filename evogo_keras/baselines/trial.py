@@ -34,6 +34,7 @@ class Trial:
         noise: The method sees each cost times 1 + `noise` times a standard normal number.
         folder: Where a method that can resume keeps its progress.
         spread: If not 0, the methods begin around the centre, with this standard deviation.
+        guesses: Whether the last evaluation goes to the method's best guess, if it has one.
         untimed: Whether the time cap is on the method's own time alone.
         costs: The true cost of each evaluation.
         seen: What the method was told of each.
@@ -50,6 +51,7 @@ class Trial:
     noise: float = 0.0
     folder: Path | None = field(default=None, kw_only=True)
     spread: float = field(default=0.0, kw_only=True)
+    guesses: bool = field(default=True, kw_only=True)
     untimed: bool = field(default=False, kw_only=True)
     costs: list[float] = field(default_factory=list)
     seen: list[float] = field(default_factory=list)
@@ -107,9 +109,11 @@ class Trial:
             points = np.clip(0.5 + self.spread * special.ndtri(points), 0, 1)
         return points, self(points)
 
-    def __call__(self, points: Any) -> Array:
-        """Evaluate a batch, clipped to the cube."""
+    def __call__(self, points: Any, guess: Array | None = None) -> Array:
+        """Evaluate a batch, clipped to the cube. The budget's last point may be the `guess`."""
         batch = np.clip(np.atleast_2d(points), 0, 1)[: self.left]
+        if guess is not None and self.guesses and len(batch) == self.left:
+            batch[-1] = guess
         start = time.perf_counter()
         costs = self.problem(batch)
         self.evaluation_seconds += time.perf_counter() - start
@@ -144,7 +148,7 @@ class CampaignTrial(Trial):
         self.rows = np.empty((0, self.dim))
         self.outcomes = np.empty((0, self.problem.objectives + self.problem.constraints))
 
-    def __call__(self, points: Any) -> Array:
+    def __call__(self, points: Any, guess: Array | None = None) -> Array:
         """The first objective at points of the cube, for a method that knows only boxes."""
         quantiles = np.clip(np.atleast_2d(points), 0, 1)
         return self.measure(self.problem.space.from_quantiles(quantiles))[:, 0]

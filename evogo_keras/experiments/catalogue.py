@@ -91,7 +91,9 @@ _ALL = [
         "dimensions-1000",
         "the 1000-dimensional curves and table",
         functions(1000),
-        PRESETS + baseline("cma-es", "nelder-mead", "turbo", "sa-lseo-le") + _CENTRE,
+        PRESETS
+        + baseline("cma-es", "cma-es-random", "nelder-mead", "turbo", "sa-lseo-le")
+        + _CENTRE,
         ("curves", "quartiles", "means"),
     ),
     Experiment(

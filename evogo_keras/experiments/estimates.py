@@ -1,5 +1,6 @@
 """Rough seconds for a run on one core, to plan with."""
 
+from evogo_keras.config import PaperConfig
 from evogo_keras.experiments.methods import Method
 from evogo_keras.experiments.tasks import Task
 
@@ -49,9 +50,12 @@ def _optimizer(task: Task, method: Method) -> float:
     if method.preset == "adaptive":
         return generations * (0.3 + 0.0006 * task.batch_size + 0.0028 * task.dim)
     if method.preset == "paper":
-        steps = method.settings.get("train_steps", 18 * task.batch_size)
+        fields = {k: v for k, v in method.settings.items() if k not in ("preset", "surrogate")}
+        config = PaperConfig(**fields)
+        steps = config.steps_and_rate(task.batch_size)[0]
+        rows = config.synthetic_count(task.batch_size) or task.batch_size
         weights = 52 * max(task.dim, 64) ** 2
-        step = 12 * weights * min(task.batch_size, 160) + 2000 * task.batch_size**2
+        step = 12 * weights * min(rows, 160) + 2000 * task.batch_size**2
         return generations * (steps * step / _FLOPS + 0.005 * task.batch_size)
     rate, power = _OPTIMIZER.get(method.name, (5e-5, 0.5))
     return float(task.budget * rate * (task.dim / 10) ** power)

@@ -16,6 +16,7 @@ _WITH_A_MODEL = (
 #: The paper preset's steps by dimension, where the published ones would take hours. On the
 #: simulations and at 1000 dimensions, they are what half an hour to an hour allows.
 _STEPS = {40: 500, 198: 1500, 200: 500, 404: 400, 1000: 100}
+_AUGMENTED_STEPS = 1800  # for 1,000 synthetic points: as many as 100 of them get
 _BASELINE_SECONDS = 180  # beyond the simulator's own
 _SLOW = {
     "turbo-batch": "batch TuRBO",
@@ -53,6 +54,11 @@ def reduced(experiment: Experiment) -> tuple[Experiment, str]:
         dims = sorted(run & set(_STEPS))
         cuts = ", ".join(f"{_STEPS[dim]:,} steps in {dim} dimensions" for dim in dims)
         remarks.append(f"The paper preset trains as published{f', but {cuts}' if cuts else ''}.")
+    if any(method.name == "vae-1000" for method in papers):
+        remarks.append(f"VAE-1000 takes {_AUGMENTED_STEPS:,} steps a generation, not 18,000.")
+    is_long = any(task.problem in _LONG_SIMULATIONS for task in experiment.tasks)
+    if is_long and any(method.guesses for method in experiment.methods):
+        remarks.append("On Landing, Walker, Ant and Hopper no baseline evaluates its mean.")
     if not all(method.preset for method in experiment.methods):
         own = f"{_BASELINE_SECONDS} s besides the simulator's time"
         limit = f"{_HOPPER_SECONDS} s" if experiment.tasks[0].is_race else own
@@ -63,10 +69,13 @@ def reduced(experiment: Experiment) -> tuple[Experiment, str]:
 
 
 def shortened(task: Task, method: Method) -> Method:
-    is_cut = (
-        method.preset == "paper" and task.dim in _STEPS and "train_steps" not in method.settings
-    )
-    return method.changed(train_steps=_STEPS[task.dim]) if is_cut else method
+    if method.guesses and task.problem in _LONG_SIMULATIONS:
+        return replace(method, guesses=False)
+    if method.preset != "paper" or "train_steps" in method.settings:
+        return method
+    if method.name == "vae-1000":
+        return method.changed(train_steps=_AUGMENTED_STEPS)
+    return method.changed(train_steps=_STEPS[task.dim]) if task.dim in _STEPS else method
 
 
 def omission(experiment: Experiment, task: Task, method: Method) -> str:
@@ -85,6 +94,8 @@ def seeds(experiment: Experiment, task: Task, method: Method) -> int:
         return 0
     if task.is_campaign:
         return _campaign_seeds(experiment, task, method)
+    if method.name.startswith("vae"):
+        return 3
     if method.preset == "paper":
         return _paper_seeds(experiment, task)
     # Nelder-Mead stays by the ant that never falls, so that a seed takes an hour.

@@ -14,29 +14,23 @@ from evogo_keras.runtime import backend
 #: As a `surrogate` setting, this stands for the task's own function.
 EXACT = "exact"
 #: Raised whenever a method's seeded output changes, which retires its records. The rest are at 1.
-#: The adaptive preset's parts count only for runs that can come to use them.
-REVISIONS = {
-    "paper": 2,
-    "bogp": 2,
-    "gpeme": 2,
-    "turbo": 2,
-    "sa-lseo-le": 2,
-    "pool": 1,
-    "walk": 1,
-    "subspace": 1,
-    "leap": 1,
-}
+REVISIONS = {"paper": 3, "bogp": 2, "gpeme": 2, "turbo": 2, "sa-lseo-le": 2}
 _WORTH_SAVING = 120  # seconds
 
 
 @dataclass(frozen=True)
 class Method:
-    """A baseline by its name, or EvoGO if there are `settings`."""
+    """A baseline by its name, or EvoGO if there are `settings`.
+
+    Attributes:
+        guesses: Whether it spends its last evaluation on the mean of its distribution.
+    """
 
     name: str
     label: str
     colour: str
     settings: dict[str, Any] = field(default_factory=dict)
+    guesses: bool = False
 
     @property
     def preset(self) -> str | None:
@@ -54,7 +48,8 @@ class Method:
         if not self.settings:
             return baselines.get(self.name)
         backend.load_keras()
-        backend.load_gpflow()
+        if self.settings.get("surrogate", "gp") == "gp":
+            backend.load_gpflow()
         return functools.partial(_evogo, settings=self.settings)
 
 
@@ -113,6 +108,7 @@ _BASELINES = {
     "centre": ("Box centre", "#000000"),
     "random": ("Random search", "#999999"),
     "cma-es": ("CMA-ES, sequential", "#1f77b4"),
+    "cma-es-random": ("CMA-ES, random start", "#4292c6"),
     "cma-es-full": ("CMA-ES, full matrix", "#6a51a3"),
     "cma-es-100": ("CMA-ES, 100 a batch", "#5b8fd0"),
     "cma-es-batch": ("CMA-ES, batch", "#9ecae1"),
@@ -165,13 +161,26 @@ def _named(**labels: str) -> list[Method]:
 
 
 def baseline(*names: str) -> list[Method]:
-    return [Method(name, *_BASELINES[name]) for name in names]
+    return [
+        Method(name, *_BASELINES[name], guesses=name.startswith(("cma-es", "cross-entropy")))
+        for name in names
+    ]
 
 
 ADAPTIVE = Method("adaptive", "EvoGO, adaptive", "#d62728", {"preset": "adaptive"})
 PAPER = Method("paper", "EvoGO, paper", "#ff7f0e", {"preset": "paper"})
 PRESETS = [ADAPTIVE, PAPER]
 
+AUTHORS = _variants(
+    "paper",
+    {
+        "authors": ("EvoGO, authors' program", VARIANTS["authors"]),
+        "authors-loss": (
+            "its loss, the text's schedule",
+            VARIANTS["authors"] | {"schedule": "text"},
+        ),
+    },
+)
 REAL_EVAL = _variants(
     "paper", {"real-eval": ("Real Eval", {"surrogate": EXACT, "criterion": "mean"})}
 )

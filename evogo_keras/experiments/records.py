@@ -67,6 +67,7 @@ def execute(run: RunSpec, folder: Path | None = None) -> Record:
             problem, task.budget, task.batch_size, run.seed, run.time_cap, task.noise, folder=folder
         )
         trial.spread, trial.untimed = task.start_spread, not task.is_race
+        trial.guesses = run.method.guesses
         baselines.run(run.method.solver(), trial)
         return Record(
             run.definition(),
@@ -76,8 +77,7 @@ def execute(run: RunSpec, folder: Path | None = None) -> Record:
             round(trial.batch_times[-1] - trial.evaluation_seconds, 4),
             round(trial.evaluation_seconds, 4),
             trial.notes,
-            _environment()
-            | ({"backend": backend.name(), **_devices()} if run.method.preset else {}),
+            _environment() | (_training() if run.method.preset else {}),
         )
     except Exception:
         return Record.failure(run, traceback.format_exc())
@@ -181,5 +181,5 @@ def _environment() -> dict[str, Any]:
     }
 
 
-def _devices() -> dict[str, int]:
-    return {"gpus": len(devices.gpus_of(backend.name()))}
+def _training() -> dict[str, object]:
+    return {"backend": backend.name(), "gpus": len(devices.gpus_of(backend.name()))}

@@ -6,19 +6,14 @@ import json
 from collections.abc import Callable, Collection
 from dataclasses import asdict, dataclass, replace
 
-from evogo_keras.config import AdaptiveConfig, configure
+from evogo_keras.config import configure
 from evogo_keras.experiments import estimates, laptop
 from evogo_keras.experiments.catalogue import Experiment
-from evogo_keras.experiments.methods import EXACT, REVISIONS, WITH_TORCH, Method
+from evogo_keras.experiments.methods import WITH_TORCH, Method
 from evogo_keras.experiments.tasks import Task
 from evogo_keras.search.choose import share
-from evogo_keras.search.generate import adaptation
-from evogo_keras.search.prepare import neighbourhood, surroundings
-from evogo_keras.search.preset import LEAST_POPULATION
 from evogo_keras.space.limits import whole_number
 
-#: Left out of a key, like any first revision: the usual walk, in a subspace.
-_UNNAMED_SUBSPACE = [12, True, 1]
 _SMALL_BATCH = 5  # a few batches of fewer points would hardly reach a model
 
 
@@ -37,37 +32,18 @@ class RunSpec:
 
     def definition(self) -> dict[str, object]:
         """All that decides the outcome, whatever an experiment calls it."""
-        settings, parts = dict(self.method.settings), {}
-        if settings:
-            is_exact = settings.get("surrogate") == EXACT
-            config = configure(**settings | ({"surrogate": "gp"} if is_exact else {}))
-            settings = config.describe() | {"preset": config.preset, "exact": is_exact}
-            if config.spread is None:  # so that a record which lacks the setting still counts
-                del settings["spread"]
-            if isinstance(config, AdaptiveConfig):
-                walk = [settings.pop(name) for name in ("walk_steps", "metric")]
-                optional = {"walk": walk, "subspace": walk, "leap": []}
-                parts = {
-                    p: [*optional[p], REVISIONS[p]] for p in _parts_in_reach(self.task, config)
-                }
-                if parts.get("subspace") == _UNNAMED_SUBSPACE:
-                    del parts["subspace"]
-        task = {name: value for name, value in asdict(self.task).items() if name != "name"}
-        if not self.task.start_spread:
-            del task["start_spread"]
-        method = "evogo" if settings else self.method.name
-        # Records from before there were revisions are of the first.
-        revision: dict[str, object] = (
-            {"revision": self.method.revision} if self.method.revision > 1 else {}
-        )
-        is_small = self.task.batch_size < share.SIZES[1] or self.task.is_campaign
-        if (pool := settings.pop("pool", None)) and is_small:  # elsewhere it changes nothing
-            revision["pool"] = [pool, REVISIONS["pool"]]
-        return (
-            {"task": task, "method": method, "settings": settings, "seed": self.seed}
-            | revision
-            | parts
-        )
+        method, settings = self.method, self.method.settings
+        if method.preset:
+            usual = vars(configure(method.preset))
+            settings = {k: v for k, v in settings.items() if k not in usual or v != usual[k]}
+        return {
+            "task": {name: value for name, value in asdict(self.task).items() if name != "name"},
+            "method": "evogo" if settings else method.name,
+            "settings": settings,
+            "guesses": method.guesses,
+            "revision": method.revision,
+            "seed": self.seed,
+        }
 
     @property
     def key(self) -> str:
@@ -76,19 +52,6 @@ class RunSpec:
         return (
             f"{self.task.problem}-{self.task.dim}_{definition['method']}_{self.seed}_{digest[:12]}"
         )
-
-
-def _parts_in_reach(task: Task, config: AdaptiveConfig) -> list[str]:
-    """Of the parts that need many points, those that a run on this task can come to use."""
-    size, dim = max(task.batch_size, LEAST_POPULATION), task.dim
-    known = task.budget - task.batch_size
-    if not neighbourhood.uses_full_matrix(config, dim):
-        count = min(known, neighbourhood.capacity(config, size, dim))
-        has_many = surroundings.needs_subspace(replace(config, walk_steps=1, metric=True), dim)
-        return ["leap"] * adaptation.overdetermines(count, dim) + ["subspace"] * has_many
-    if known < surroundings.least_points(dim) or not surroundings.may_walk(config, size, dim):
-        return []
-    return ["walk"] * (getattr(task.build(0), "objectives", 1) == 1 if task.is_campaign else 1)
 
 
 @dataclass(frozen=True)

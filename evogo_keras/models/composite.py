@@ -15,6 +15,7 @@ from evogo_keras.models.train_steps import ModelWithTerms
 #: The terms that each criterion adds to the generative loss.
 CRITERIA = {
     "kg": ("expectation", "std", "correlation"),  # Eq. 11
+    "authors": ("expectation", "std", "difference"),
     "lcb": ("expectation", "std"),  # Eq. 12
     "mean": ("expectation",),
     "adversarial": ("adversarial", "discriminator"),
@@ -32,8 +33,8 @@ class CompositeModel(ModelWithTerms):
     Args:
         generator: γ, a built `keras.Model` from (n, d) to (n, d). γ′ starts as a copy of it.
         surrogate: A layer from (n, d) to (n,), which training leaves unchanged.
-        criterion: "kg", "lcb", "mean", "adversarial" or "none". By default, the first of "kg",
-            "mean" and "none" that the surrogate allows.
+        criterion: "kg", "authors", "lcb", "mean", "adversarial" or "none". By default, the first
+            of "kg", "mean" and "none" that the surrogate allows.
         paired: Whether there is a γ′.
         reconstruction_weight: λ₁.
         optimization_weight: λ. It is a weight of the model, so it can change without compiling.
@@ -118,6 +119,8 @@ class CompositeModel(ModelWithTerms):
         if self.confined:
             centre = ops.mean(offspring, axis=0, keepdims=True)
             offspring += self.frame.confine(centre) - centre
+        if self.criterion == "authors":
+            return losses.authors_terms(self.surrogate, offspring, passes)
         available = {
             "expectation": lambda: losses.expectation(self.surrogate, offspring, passes.inferior),
             "std": lambda: losses.std(self.surrogate, offspring),
@@ -168,6 +171,7 @@ def _checked_criterion(criterion: str | None, surrogate: Any, paired: bool) -> s
         "kg": uncertain and paired,
         "mean": surrogate is not None,
         "none": True,
+        "authors": uncertain and paired,
         "lcb": uncertain,
         "adversarial": paired,
     }

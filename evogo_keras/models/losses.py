@@ -13,6 +13,8 @@ from evogo_keras.layers.base import Tensor
 #: One side of a batch: its "points", and what is known of them beforehand.
 Side = dict[str, Tensor]
 
+_LEAST_VARIANCE = 1e-6  # of a difference of standardized values; float32 resolves no less
+
 
 class Passes(NamedTuple):
     """A batch's way through the generators. Without γ′ the last three are None."""
@@ -74,9 +76,46 @@ def correlation(surrogate: Any, passes: Passes) -> Tensor:
     """Eq. 11's last two terms: ρ(γ′(γ(p)), q) + ρ(γ(γ′(q)), p)."""
 
     def mean_correlation(cycle: Tensor, fixed: Side) -> Tensor:
-        known = fixed if "std" in fixed else surrogate.uncertainty(fixed["points"])
+        known = _known(surrogate, fixed)
         return ops.mean(surrogate.correlations(surrogate.uncertainty(cycle), known))
 
     return mean_correlation(passes.inferior_cycle, passes.superior) + mean_correlation(
         passes.superior_cycle, passes.inferior
     )
+
+
+def authors_terms(surrogate: Any, offspring: Tensor, passes: Passes) -> dict[str, Tensor]:
+    """The optimization loss of the authors' program, all in the GP's differences f(a) - f(b).
+
+    "expectation" and "std" are those of f(γ(p)) - f(q). "difference" wants each cycle's image to
+    differ from the other side as much as its measured value did.
+    """
+    inferior, superior = (_known(surrogate, side) for side in (passes.inferior, passes.superior))
+
+    def moments(points: Tensor, fixed: Side) -> tuple[Tensor, Tensor]:
+        moved = surrogate.uncertainty(points)
+        variance = moved["std"][:, None] ** 2 + fixed["std"] ** 2
+        variance -= 2 * surrogate.covariances(moved, fixed)
+        mean = surrogate(points)[:, None] - surrogate(fixed["points"])
+        return mean, ops.maximum(variance, _LEAST_VARIANCE)
+
+    def values(side: Side) -> Tensor:
+        return side["targets"] if "targets" in side else surrogate(side["points"])
+
+    def difference(cycle: Tensor, start: Side, fixed: Side) -> Tensor:
+        mean, variance = moments(cycle, fixed)
+        error = mean - (values(start)[:, None] - values(fixed))
+        return ops.mean(variance * error**2 + ops.log(variance)) / 2  # they multiply, not divide
+
+    mean, variance = moments(offspring, superior)
+    return {
+        "expectation": ops.mean(mean),
+        "std": ops.mean(ops.sqrt(variance)),
+        "difference": difference(passes.inferior_cycle, inferior, superior)
+        + difference(passes.superior_cycle, superior, inferior),
+    }
+
+
+def _known(surrogate: Any, side: Side) -> Side:
+    """The side with the GP's uncertainty at it, which a training computes beforehand."""
+    return side if "std" in side else side | surrogate.uncertainty(side["points"])

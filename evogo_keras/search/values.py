@@ -33,6 +33,7 @@ class TrainingData:
     superior: Array  # D_GM⁺
     parents: Array  # what offspring are made from, best first
     inferior_costs: Array | None = None  # None where the inferior points were not evaluated
+    superior_costs: Array | None = None
     failures: int = 0  # how many of the last `points` have a cost that stands for a failure
     surroundings: "TrainingData | None" = None  # the data for a walk, if there can be one
     subspace: Subspace | None = None  # to which a walk keeps

@@ -95,11 +95,13 @@ class FrozenPosterior(FrozenLayer):
         std = ops.sqrt(ops.maximum(variance, _LEAST_VARIANCE * prior + 1e-30))
         return {"points": x, "std": std, "whitened": whitened}
 
-    def correlations(self, a: dict[str, Tensor], b: dict[str, Tensor]) -> Tensor:
-        """The posterior correlation of each pair from two results of `uncertainty`."""
+    def covariances(self, a: dict[str, Tensor], b: dict[str, Tensor]) -> Tensor:
+        """The posterior covariance of each pair from two results of `uncertainty`."""
         prior = self._prior(a["points"], b["points"], kernels.all_pairs)
-        covariance = prior - kernels.all_pairs(a["whitened"], b["whitened"])
-        return ops.clip(covariance / (a["std"][:, None] * b["std"]), -1.0, 1.0)
+        return prior - kernels.all_pairs(a["whitened"], b["whitened"])
+
+    def correlations(self, a: dict[str, Tensor], b: dict[str, Tensor]) -> Tensor:
+        return ops.clip(self.covariances(a, b) / (a["std"][:, None] * b["std"]), -1.0, 1.0)
 
     def _local(self, a: Tensor, b: Tensor, inner: kernels.Inner) -> Tensor:
         numbers, b = ops.convert_to_tensor(self.kernel_numbers), ops.convert_to_tensor(b)

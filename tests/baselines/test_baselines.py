@@ -161,3 +161,21 @@ def test_a_spread_starts_a_baseline_around_the_centre(name):
     trial = Trial(problem, 10, 10, spread=1e-4)
     baselines.run(baselines.get(name), trial)
     assert trial.costs == pytest.approx([problem(np.full(10, 0.5))] * 10, rel=0.1)
+
+
+@pytest.mark.parametrize("name", ["cma-es", "cma-es-batch", "cross-entropy"])
+def test_the_last_evaluation_goes_to_the_mean(name):
+    def costs(guesses):
+        problem = eg.problems.get("rosenbrock", 40)
+        return baselines.run(name, Trial(problem, 400, 100, guesses=guesses)).costs
+
+    with_mean, without = costs(True), costs(False)
+    assert with_mean[:-1] == without[:-1]
+    assert with_mean[-1] < np.quantile(without[-10:], 0.2)
+
+
+def test_cma_es_from_a_random_point_does_not_begin_at_the_centre():
+    def first_cost(name):
+        return baselines.run(name, Trial(eg.problems.get("levy", 200), 20, 20)).costs[0]
+
+    assert first_cost("cma-es-random") > 1.5 * first_cost("cma-es")

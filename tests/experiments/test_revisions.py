@@ -40,9 +40,10 @@ def seeded_subspace_output():
 @pytest.mark.parametrize("name", [*CASES, "subspace"])
 def test_a_changed_output_needs_a_new_revision(name):
     pinned = json.loads((TESTS / "data" / "revisions.json").read_text())
-    key = f"{name} {methods.REVISIONS.get(name, 1)}"
+    preset = "paper" if name == "paper" else "adaptive"
+    key = f"{name} {methods.REVISIONS.get(preset, 1)}"
     found = seeded_output(name) if name in CASES else seeded_subspace_output()
-    advice = f"Raise methods.REVISIONS[{name!r}], and pin this under the new number: {found}"
+    advice = f"Raise methods.REVISIONS[{preset!r}], and pin this under the new number: {found}"
     assert pinned.get(key) == pytest.approx(found, abs=0.01), advice
 
 
@@ -54,25 +55,8 @@ def test_a_new_revision_retires_the_methods_records_and_no_others(monkeypatch):
     assert [run.key == key for run, key in zip(runs, before, strict=True)] == [False, False, True]
 
 
-@pytest.mark.parametrize(
-    ("task", "parts"),
-    [
-        (tasks.bbob(40)[0], {"walk"}),
-        (tasks.functions(200)[0], {"leap"}),
-        (tasks.functions(1000)[0], set()),
-        (tasks.control("rover")[0], set()),
-        (tasks.campaigns(10, "hartmann6")[0], set()),
-        (tasks.campaigns(20, "hartmann6")[0], {"walk"}),
-        (tasks.campaigns(20, "dtlz2")[0], set()),
-    ],
-)
-def test_a_parts_revision_counts_only_where_it_can_be_used(task, parts):
-    definition = scales.RunSpec(task, methods.ADAPTIVE, 5, 60).definition()
-    assert definition.keys() & {"walk", "leap"} == parts
+def test_a_key_has_only_the_settings_that_differ_from_the_presets():
+    def key(**settings):
+        return scales.RunSpec(tasks.functions(5)[0], methods.PAPER.changed(**settings), 5, 60).key
 
-
-def test_a_subspaces_settings_and_later_revisions_are_in_the_key(monkeypatch):
-    run = scales.RunSpec(tasks.functions(1000)[0], methods.ADAPTIVE, 5, 60)
-    keys = {run.key, replace(run, method=methods.CAUTIOUS).key}
-    monkeypatch.setitem(methods.REVISIONS, "subspace", 99)
-    assert len(keys | {run.key}) == 3
+    assert key() == key(split_factor=0.1) != key(split_factor=0.2)

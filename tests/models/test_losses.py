@@ -1,6 +1,9 @@
 import numpy as np
 import pytest
-from pairs import cartesian_product, fitted_model, literal_loss, with_gradient
+from pairs import cartesian_product, fitted_model, literal_loss, training_data, with_gradient
+
+from evogo_keras.models import CompositeModel, Generator
+from evogo_keras.surrogates.gaussian_process import GaussianProcess, paper_regression
 
 pytestmark = pytest.mark.keras
 
@@ -30,3 +33,39 @@ def test_posteriors_computed_beforehand_give_the_same_loss(fitted):
     plain, prepared = model.loss_terms(inferior, superior), model.loss_terms(*sides)
     assert float(prepared["correlation"]) == pytest.approx(float(plain["correlation"]), rel=1e-5)
     assert float(prepared["expectation"]) == pytest.approx(float(plain["expectation"]) - 2)
+
+
+def test_the_authors_loss_is_that_of_gpflows_joint_posterior_pair_by_pair(rng):
+    points = rng.random((20, 3))
+    data = training_data(points, np.sin(3 * points).sum(axis=1))
+    process = GaussianProcess(paper_regression(3), 20, evaluations=10)
+    targets = process.fit(data, np.empty(0), rng).targets
+    model = CompositeModel(Generator(3, (16,), dropout=0), process.layer, "authors", std_weight=1)
+    model.inverse.reset(rng)
+
+    def moments(a, b):
+        mean, covariance = process.regression.predict_f(np.array([a, b], float), full_cov=True)
+        return [1, -1] @ mean.numpy()[:, 0], [1, -1] @ covariance.numpy()[0] @ [1, -1]
+
+    def term(a, b, difference):
+        mean, variance = moments(a, b)
+        return (variance * (mean - difference) ** 2 + np.log(variance)) / 2
+
+    better, worse = model.generator(data.inferior), model.inverse(data.superior)
+    inferior = zip(data.inferior, better, model.inverse(better), targets[2:], strict=True)
+    superior = list(zip(data.superior, model.generator(worse), targets[:2], strict=True))
+    expected = []
+    for p, offspring, p_again, y_p in inferior:
+        for q, q_again, y_q in superior:
+            mean, variance = moments(offspring, q)
+            cycles = term(q, p_again, y_q - y_p) + term(p, q_again, y_p - y_q)
+            expected.append([mean, np.sqrt(variance), cycles])
+    sides = [(data.inferior, targets[2:]), (data.superior, targets[:2])]
+    found = model.loss_terms(
+        *({"points": np.float32(x), "targets": np.float32(y)} for x, y in sides)
+    )
+    mean, std, cycles = np.mean(expected, axis=0)
+    names = ("expectation", "std", "difference")
+    assert [float(found[name]) for name in names] == pytest.approx([mean, std, cycles], rel=1e-3)
+    generative = float(found["similarity"] + 400 * found["reconstruction"])
+    assert float(found["loss"]) - generative == pytest.approx(0.1 * (mean + std) + cycles, rel=1e-3)

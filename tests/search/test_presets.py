@@ -9,7 +9,6 @@ from helpers import BATCH, BOUNDS, OPTIMUM, PAPER, POPULATION, bowl, run, steppe
 
 import evogo_keras as eg
 from evogo_keras.models.loop import TrainingLoop
-from evogo_keras.search.train.paper_models import schedule
 
 pytestmark = pytest.mark.keras
 
@@ -55,10 +54,15 @@ def test_an_untrained_generator_does_clearly_worse(settings, limit):
         (1000, {}, (18_000, 1.5e-5)),
         (1000, {"train_steps": 150}, (150, 1.5e-5)),
         (100, {"split_factor": 0.3, "learning_rate": 0.1}, (4200, 0.1)),
+        (10, {}, (1800, 1.5e-4)),  # on 100 synthetic points
+        (10, {"augmentation": 0}, (180, 1.5e-3)),
+        (100, eg.VARIANTS["authors"], (18_000, 1.5e-4)),
+        (1000, eg.VARIANTS["authors"], (18_000, 1.5e-5)),
+        (8000, eg.VARIANTS["authors"], (36_000, 1.875e-6)),
     ],
 )
 def test_the_papers_schedule(size, settings, expected):
-    assert schedule(eg.PaperConfig(**settings), size) == pytest.approx(expected)
+    assert eg.PaperConfig(**settings).steps_and_rate(size) == pytest.approx(expected)
 
 
 @pytest.mark.once

@@ -44,6 +44,14 @@ def test_lcb_drops_the_correlations():
     )
 
 
+def test_the_authors_program_has_its_own_terms_and_keeps_the_window_out_of_the_pairs():
+    optimizer = stepped(3, **QUICK | eg.VARIANTS["authors"])
+    terms = optimizer.result().history.traces[0].losses
+    assert set(terms) == GENERATIVE | {"expectation", "std", "difference"}
+    data = optimizer._search.latest().data
+    assert len(data.points) > len(data.inferior) + len(data.superior) == BATCH
+
+
 def test_single_net_has_no_inverse_and_no_uncertainty():
     terms, model = terms_and_model(**eg.VARIANTS["single-net"])
     assert (terms, model.inverse) == ({"loss", "similarity", "expectation"}, None)
@@ -113,7 +121,7 @@ def test_the_vae_draws_points_like_the_population(rng):
 
 
 @pytest.mark.once
-def test_augmentation_adds_ranked_points_to_a_small_population_only():
+def test_ranked_synthetic_points_replace_a_small_population_only():
     def sides(threshold):
         settings = QUICK | {"augmentation": 70, "augmentation_threshold": threshold}
         optimizer = stepped(2, **settings)
@@ -126,7 +134,7 @@ def test_augmentation_adds_ranked_points_to_a_small_population_only():
         assert optimizer.result().nfev == 2 * BATCH
         return [len(side) for side in values]
 
-    assert sides(BATCH + 1) == [10, 90]
+    assert sides(BATCH + 1) == [7, 63]
     assert sides(BATCH) == [3, 27]
 
 

@@ -1,4 +1,4 @@
-"""Algorithm 1's optional step: synthetic points join a small population before the split."""
+"""Algorithm 1's optional step: synthetic points replace a small population before the split."""
 
 from dataclasses import replace
 
@@ -11,11 +11,13 @@ from evogo_keras.space import Array
 def augmented(
     data: TrainingData, synthetic: Array, predicted_costs: Array, split_factor: float
 ) -> TrainingData:
-    """Rank real and synthetic points together, and split them anew."""
-    points = np.concatenate([data.points, synthetic])
-    costs = np.concatenate([data.costs, predicted_costs])
-    order = np.argsort(costs, kind="stable")
+    """Split the synthetic points by their predicted costs."""
+    order = np.argsort(predicted_costs, kind="stable")
     superior, inferior = np.split(order, [superior_count(len(order), split_factor)])
     return replace(
-        data, superior=points[superior], inferior=points[inferior], inferior_costs=costs[inferior]
+        data,
+        superior=synthetic[superior],
+        inferior=synthetic[inferior],
+        superior_costs=predicted_costs[superior],
+        inferior_costs=predicted_costs[inferior],
     )

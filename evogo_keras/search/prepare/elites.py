@@ -37,13 +37,15 @@ def prepare(
     if len(elites) > room:
         modelled = np.sort(rng.choice(len(points), room, replace=False))
     split = superior_count(len(elites), config.split_factor)
+    inferior = slice(split, None if config.window_in_pairs else len(elites))
     return TrainingData(
         frame,
         points[modelled],
         costs[modelled],
-        inferior=points[split:],
-        inferior_costs=costs[split:],
+        inferior=points[inferior],
+        inferior_costs=costs[inferior],
         superior=points[:split],
+        superior_costs=costs[:split],
         parents=points[: len(elites)],
     )
 

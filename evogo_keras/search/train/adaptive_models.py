@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evogo_keras.config import AdaptiveConfig
+from evogo_keras.config import UNCERTAIN, AdaptiveConfig
 from evogo_keras.models.affine import AffineGenerator
 from evogo_keras.models.compiled import compile_function
 from evogo_keras.models.loop import TrainingLoop
@@ -74,7 +74,7 @@ class AdaptiveTrainer(Trainer):
             WARPS if config.warps else WARPS[:1],
             _LIKELIHOOD_EVALUATIONS,
             fitted_points=max(capacity // 2, self.dim, _LEAST_FITTED),
-            uncertain=config.criterion in ("kg", "lcb"),
+            uncertain=config.criterion in UNCERTAIN,
         )
 
     def _reset(self, data: TrainingData, rng: np.random.Generator) -> None:

@@ -89,10 +89,11 @@ class Trainer(abc.ABC):
     def pools(self, data: TrainingData, fit: Fit) -> list[Pool]:
         """Both sides of the pairs, with what training would otherwise compute at every step."""
         sides = [{"points": data.inferior}, {"points": data.superior}]
-        if self.model.criterion == "kg":
+        if self.model.criterion in ("kg", "authors"):
             sides = [in_chunks(self._uncertainty, side["points"], _CHUNK_ROWS) for side in sides]
-        if data.inferior_costs is not None:
-            sides[0]["targets"] = np.interp(data.inferior_costs, data.costs, fit.targets)
+        for side, costs in zip(sides, (data.inferior_costs, data.superior_costs), strict=True):
+            if costs is not None:
+                side["targets"] = np.interp(costs, data.costs, fit.targets)
         return sides
 
     def export(self, space: Space) -> CompositeModel:
