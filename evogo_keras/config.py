@@ -1,19 +1,21 @@
 """The two presets: each is a choice of parts, and their settings."""
 
 import difflib
+import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import Field, dataclass, field, fields
 from numbers import Real
 from typing import Any, ClassVar
 
+from evogo_keras.runtime.backend import Tensor
 from evogo_keras.space.limits import whole_number
 
 #: Stands in a saved run for a setting that was a Python object.
 CUSTOM = "<custom>"
 
 
-def _part(default: Any, *options: str, custom: bool = False) -> Any:
+def _part(default: str | None, *options: str, custom: bool = False) -> Any:
     return field(default=default, metadata={"options": options, "custom": custom})
 
 
@@ -29,6 +31,7 @@ _GENERATORS = ("standard", "wide", "deep", "small", "none")
 _CRITERIA = ("kg", "authors", "lcb", "mean", "adversarial", "none")
 #: The criteria that need a GP's deviations, and those that need γ′.
 UNCERTAIN, PAIRED = ("kg", "authors", "lcb"), ("kg", "authors", "adversarial")
+_OPTIMIZERS = ("adam", "adamw", "adamax", "nadam", "lamb", "lion", "rmsprop", "adagrad", "sgd")
 _EPOCHS, _RATE_TIMES_N = 200, 0.015  # the paper's "Setup Details"
 
 
@@ -55,6 +58,9 @@ class Config:
             follows its `schedule`.
         learning_rate: Adam's rate at the first step. In the paper preset, None is the published
             0.015 / N, whatever `train_steps` is.
+        optimizer: A Keras optimizer, or its name, in Adam's place. Each training gets a fresh copy,
+            so a schedule starts again each generation.
+        callbacks: Keras callbacks, which see each generation's epochs. A file does not hold them.
         spread: Begin around `x0`, and not all over the box: the first batch's standard deviation,
             as a share of each range. The search may then go anywhere.
     """
@@ -63,8 +69,8 @@ class Config:
 
     generator: Any = _part("standard", *_GENERATORS, custom=True)
     paired: bool = True
-    surrogate: str | Callable[..., Any] = _part("gp", "gp", "mlp", "none", custom=True)
-    kernel: Callable[[int], Any] | None = _part(None, custom=True)
+    surrogate: str | Callable[[Tensor], Tensor] = _part("gp", "gp", "mlp", "none", custom=True)
+    kernel: Callable[[int], object] | None = _part(None, custom=True)
     surrogate_points: int | None = _count(None, 2)
     criterion: str = _part("kg", *_CRITERIA)
     split_factor: float = _number(0.1, 0.001, 0.9)
@@ -74,10 +80,13 @@ class Config:
     train_steps: int | None = _count(None, 0)
     learning_rate: float | None = _number(None, 0)
     spread: float | None = field(default=None, kw_only=True, metadata={"range": (1e-9, 1)})
+    optimizer: object = field(default=None, kw_only=True)
+    callbacks: tuple[object, ...] = field(default=(), kw_only=True, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         for setting in fields(self):
-            object.__setattr__(self, setting.name, _checked(setting, getattr(self, setting.name)))
+            check = _KERAS_CHECKS.get(setting.name, functools.partial(_checked, setting))
+            object.__setattr__(self, setting.name, check(getattr(self, setting.name)))
         self._check_that_parts_fit()
 
     def _check_that_parts_fit(self) -> None:
@@ -97,10 +106,23 @@ class Config:
             )
         if self.kernel is not None and self.surrogate != "gp":
             raise ValueError("Only surrogate='gp' has a kernel. Leave one of the two out.")
+        if "optimizer" in self.own_parts and self.learning_rate is not None:
+            raise ValueError("An optimizer object has its own rate. Leave learning_rate out.")
 
-    def describe(self) -> dict[str, Any]:
+    @property
+    def own_parts(self) -> list[str]:
+        """The names of the settings that are Python objects of the user's."""
+        plain = str, int, float, tuple, type(None)
+        return [name for name, value in vars(self).items() if not isinstance(value, plain)]
+
+    @property
+    def has_pool(self) -> bool:
+        return False
+
+    def describe(self) -> dict[str, object]:
         """The settings as plain data, with `CUSTOM` for each Python object."""
-        return {name: CUSTOM if callable(value) else value for name, value in vars(self).items()}
+        settings = vars(self) | dict.fromkeys(self.own_parts, CUSTOM)
+        return {name: value for name, value in settings.items() if name != "callbacks"}
 
 
 @dataclass(frozen=True)
@@ -162,15 +184,15 @@ class AdaptiveConfig(Config):
         affine: Train γ's affine skip. False keeps its start: a move to the superior points' mean.
         probe_share: The share of γ's inputs that are drawn close to the centre.
         full_matrix_limit: Up to this dimension γ rotates and stretches. Above, it scales each axis,
-            and a walk keeps to the few directions that explain the values.
+            and Newton steps keep to the few directions that explain the values.
         warps: Fit the GP to several transforms of the values, and keep the best.
         elite_parents: Make a share of each batch from the best points so far.
         pool: What the GPs choose from, besides neighbours of the best points: "generated" by γ,
             "descended" without its network, or those "neighbours" alone. With "none" they do not
             choose, and every batch is the population's.
-        walk_steps: The strides of a generation in which the GP explains the values well. 0 always
-            takes one cautious step instead, as does a run with other parts: see `walks`.
-        metric: Fit a whole metric for a walk's GP. False keeps the population's own, and looks
+        walk_steps: The Newton steps of a generation in which the GP explains the values well. With
+            0, or with a generator, kernel, loss or optimizer of your own, γ is always trained.
+        metric: Fit a whole metric for their GP. False keeps the population's own, and looks
             for no such directions.
     """
 
@@ -193,17 +215,23 @@ class AdaptiveConfig(Config):
     metric: bool = True
 
     @property
-    def walks(self) -> bool:
-        """Whether γ may walk. A walk has a GP and a loss of its own, so it would ignore others."""
-        parts = self.surrogate, self.kernel, self.criterion, self.optimization_weight
-        is_usual = parts == ("gp", None, "mean", None) and self.generator in ("small", "none")
+    def takes_newton_steps(self) -> bool:
+        """They have a GP of their own and no loss or optimizer, so they would ignore the user's."""
+        parts = (
+            self.surrogate,
+            self.kernel,
+            self.criterion,
+            self.optimization_weight,
+            self.optimizer,
+        )
+        is_usual = parts == ("gp", None, "mean", None, None) and self.generator in ("small", "none")
         is_whole = self.neighbourhood and self.trend and self.affine and self.train_steps > 0
         return self.walk_steps > 0 and is_usual and is_whole
 
     @property
-    def chooses(self) -> bool:
-        """Whether there is a pool. Its GPs and its γ are fixed, so the user's own go without."""
-        is_own = callable(self.generator) or self.generator == CUSTOM or self.kernel is not None
+    def has_pool(self) -> bool:
+        """Its γ and its loss are fixed, so a run with the user's own goes without."""
+        is_own = callable(self.generator) or self.generator == CUSTOM
         is_usual = self.surrogate == "gp" and self.criterion == "mean"
         return self.pool != "none" and is_usual and not is_own
 
@@ -236,6 +264,11 @@ def configure(preset: str | Config = "adaptive", **settings: Any) -> Config:
     if not isinstance(preset, str) or preset not in PRESETS:
         raise ValueError(f"Unknown preset {preset!r}. Choose from {', '.join(PRESETS)}.")
     known = [setting.name for setting in fields(PRESETS[preset])]
+    if "callback" in settings:
+        raise ValueError(
+            "Only minimize has callback=, for a function of each batch's result. "
+            "For Keras callbacks, pass callbacks=[...]."
+        )
     for name in settings.keys() - set(known):
         close = difflib.get_close_matches(name, known, 1)
         remedy = f"Did you mean {close[0]!r}?" if close else f"It has: {', '.join(known)}."
@@ -243,7 +276,28 @@ def configure(preset: str | Config = "adaptive", **settings: Any) -> Config:
     return PRESETS[preset](**settings)
 
 
-def _checked(setting: Any, value: Any) -> Any:
+def _checked_optimizer(value: object) -> object:
+    if value is None or value in (CUSTOM, *_OPTIMIZERS) or hasattr(value, "stateless_apply"):
+        return value
+    raise ValueError(
+        f"optimizer must be a Keras optimizer, or one of {', '.join(_OPTIMIZERS)}; not {value!r}."
+    )
+
+
+def _checked_callbacks(value: object) -> tuple[object, ...]:
+    given = tuple(value) if isinstance(value, list | tuple) else () if value is None else (value,)
+    if not all(hasattr(callback, "on_epoch_end") for callback in given):
+        raise ValueError(
+            f"callbacks must be Keras callbacks, not {value!r}. For a function of each batch's "
+            "result, as in SciPy, pass callback= to minimize."
+        )
+    return given
+
+
+_KERAS_CHECKS = {"optimizer": _checked_optimizer, "callbacks": _checked_callbacks}
+
+
+def _checked(setting: Field[object], value: Any) -> object:
     name, rule = setting.name, setting.metadata
     if value is None and "None" in str(setting.type):
         return None

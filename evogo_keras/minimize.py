@@ -90,6 +90,11 @@ def minimize(
     """
     if not (callable(fun) or isinstance(fun, Command)):
         raise ValueError(f"fun must be a function of a point or a Command, not {fun!r}.")
+    if callback is not None and not callable(callback):
+        raise ValueError(
+            f"callback must be a function of each batch's result, not {callback!r}. "
+            "For Keras callbacks, pass callbacks=[...]."
+        )
     budget, space = limits.whole_number("budget", budget, 1), Space.of(bounds)
     limits.check_history_size(budget, space.dim)
     for name, value in (("target", target), ("time_limit", time_limit)):

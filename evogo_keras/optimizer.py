@@ -20,6 +20,7 @@ from evogo_keras.run.checkpoint import PathLike
 from evogo_keras.run.checks import check_region_is_whole, check_run, same_region
 from evogo_keras.run.settings import all_choices, rows_of
 from evogo_keras.runtime import backend
+from evogo_keras.search.method import LEAST_POPULATION
 from evogo_keras.space import Array, Points, Space, limits
 from evogo_keras.space.goals import Goals
 from evogo_keras.space.measurements import Measurement, in_order_of, measurements
@@ -30,6 +31,7 @@ from evogo_keras.space.region import Region
 if TYPE_CHECKING:
     import pandas as pd
 
+    from evogo_keras.gp.model import GaussianProcess
     from evogo_keras.models import CompositeModel, ParetoSet
     from evogo_keras.run.result import Result
     from evogo_keras.search.advice import Prediction, Recommendation
@@ -53,7 +55,7 @@ class EvoGO:
         outcome_constraints: Texts that bound a measured outcome, such as "impurity <= 0.5".
         reference: For several objectives, the worst value of interest of each. By default it is
             a little beyond the front.
-        **settings: Any setting of the preset, such as `train_steps=1500`.
+        **settings: Any setting of the preset, such as `train_steps=1500` or Keras's `callbacks`.
     """
 
     def __init__(
@@ -92,8 +94,8 @@ class EvoGO:
             unspecified = [name for name, value in given.items() if value is None]
             self._checkpoint = saved.Checkpoint.resume(checkpoint, self.run, unspecified)
             self.run = self._checkpoint.run
-        if any(map(callable, vars(config).values())):
-            _ = self._search.preset.trainer  # try the user's own parts before any evaluation
+        if config.own_parts:
+            self._search.method.trainer()  # try the user's own parts before any evaluation
 
     def ask(self, n: int | None = None) -> Points:
         """Return `n` new points, by default a population: an (n, d) array, or a list of dicts.
@@ -223,7 +225,7 @@ class EvoGO:
         """
         from evogo_keras.search import advice
 
-        return advice.predict(self._search.pool, self.run.space.to_rows(x))
+        return advice.predict(self._search.outcomes(), self.run.space.to_rows(x))
 
     def recommend(self, preference: Mapping[str, float] | None = None) -> "Recommendation":
         """The best point by the model, which noise does not fool, with a 90 % interval.
@@ -232,7 +234,7 @@ class EvoGO:
         """
         from evogo_keras.search import advice
 
-        return advice.recommend(self._search.pool, preference)
+        return advice.recommend(self._search.outcomes(), preference)
 
     def pending(self) -> Points:
         """The points that have been asked for and have no value yet."""
@@ -253,10 +255,22 @@ class EvoGO:
         if not self.run.is_plain:
             from evogo_keras.search import advice
 
-            return advice.pareto_set(self._search.pool)
-        if self._search.latest() is None:
-            raise RuntimeError("There is no model yet. Tell a first batch's values.")
-        return self._search.preset.trainer.export(self.run.space)
+            return advice.pareto_set(self._search.outcomes(), self.run.config, self._search.loans)
+        if (generation := self._search.latest()) is None:
+            least = max(self.run.population_size // 2, LEAST_POPULATION)
+            raise RuntimeError(f"There is no model yet. Tell at least {least} values.")
+        return generation.model()
+
+    @property
+    def surrogates(self) -> dict[str, "GaussianProcess"]:
+        """A copy of each outcome's fitted GPflow model, by name; a lone outcome is "value".
+
+        These are the GPs of `predict`, `recommend` and small batches. `encode(points)` gives a
+        model's inputs, and `decode(targets)` puts what it predicts in the outcome's units.
+        """
+        from evogo_keras.search import advice
+
+        return advice.surrogates(self._search.outcomes(), self.run.config)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the run to `path`.
@@ -349,8 +363,8 @@ class EvoGO:
             search.release()
 
     @cached_property
-    def _search(self) -> "Proposer[Any]":
-        from evogo_keras.search.proposer import proposer_of
+    def _search(self) -> "Proposer":
+        from evogo_keras.search.proposer import Proposer
 
         for name, value in vars(self.run.config).items():
             if value == CUSTOM:
@@ -359,7 +373,7 @@ class EvoGO:
                     f"Give it again: EvoGO.load(path, {name}=...)."
                 )
         check_region_is_whole(self.run.region)
-        return proposer_of(self.run)
+        return Proposer(self.run)
 
 
 def _values(y: object, count: int) -> Array:

@@ -14,7 +14,7 @@ PACKAGE = Path(eg.__file__).parent
 PARTS = (
     *("__main__", "cli", "diagnostics", "experiments", "baselines", "problems", "plots", "result"),
     *("report", "optuna", "minimize", "evaluation", "optimizer", "tables", "search", "models"),
-    *("surrogates", "layers", "run", "config", "space", "runtime", "errors"),
+    *("gp", "layers", "run", "config", "space", "runtime", "errors"),
 )
 
 

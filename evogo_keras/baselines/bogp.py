@@ -5,8 +5,9 @@ import math
 import numpy as np
 from scipy import optimize, special
 
-from evogo_keras.baselines.gp import MOST_FITTED, Posterior, RefittedGP, with_priors
+from evogo_keras.baselines.gp import MOST_FITTED, RefittedGP, moments, with_priors
 from evogo_keras.baselines.trial import Trial
+from evogo_keras.gp.posterior import Posterior
 from evogo_keras.run.costs import standardized
 from evogo_keras.space import Array
 
@@ -19,7 +20,7 @@ def log_expected_improvement(trial: Trial) -> None:
     while True:
         targets = standardized(costs[-MOST_FITTED:])
         gp.fit(points[-MOST_FITTED:], targets, warm_evaluations=5)
-        point = _maximum(gp.posterior(), points[costs.argmin()], targets.min(), trial.rng)
+        point = _maximum(gp.model.frozen(), points[costs.argmin()], targets.min(), trial.rng)
         points, costs = np.vstack([points, point]), np.append(costs, trial(point))
 
 
@@ -40,7 +41,7 @@ def _maximum(
     """L-BFGS from the best of many samples, half of which lie around the incumbent."""
 
     def acquisition(points: Array) -> tuple[Array, Array]:
-        mean, std, mean_slope, std_slope = posterior.moments(points)
+        mean, std, mean_slope, std_slope = moments(posterior, points)
         z = (best - mean) / std
         value, slope = log_h(z)
         gradient = (1 - slope * z)[:, None] * std_slope - slope[:, None] * mean_slope

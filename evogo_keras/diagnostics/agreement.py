@@ -3,11 +3,11 @@
 import numpy as np
 
 from evogo_keras.diagnostics.reference import Reference, frozen_layer
-from evogo_keras.layers.base import Tensor
 from evogo_keras.models.compiled import compile_function, device_of, gradient_of
+from evogo_keras.runtime.backend import Tensor
 from evogo_keras.space import Array
 
-TOLERANCE = 0.01  # float32 stays well below this, and TF32 is far above
+TOLERANCE = 0.005  # float32 stays well below this, and TF32 is far above
 _TF32_BITS = 11
 
 
@@ -24,7 +24,7 @@ def errors(reference: Reference, rounded: bool = False) -> dict[str, float]:
         deviation = layer.uncertainty(x)["std"]
         return {"mean": layer(x), "deviation": deviation, "gradient": gradient_of(layer, x)}
 
-    found = compile_function(layer, posterior)(expected["probes"])
+    found = compile_function(layer, posterior)(expected["probes"].astype("float32"))
     return {name: float(np.abs(found[name] - expected[name]).max()) for name in found}
 
 

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from evogo_keras.run.costs import standardized
+from evogo_keras.gp.covariance import Axes
+from evogo_keras.gp.layers import FrozenPosterior
+from evogo_keras.gp.posterior import stacked
 from evogo_keras.run.state import Frame
-from evogo_keras.search.values import TrainingData
+from evogo_keras.search.method import Sample
 from evogo_keras.space import Array
-from evogo_keras.surrogates.outcome_kernel import Axes
-from evogo_keras.surrogates.posterior import FrozenPosterior
 
 #: For each GP, its arrays by name.
 Reference = dict[str, dict[str, Array]]
@@ -38,43 +38,36 @@ def frozen_layer(reference: Reference) -> FrozenPosterior:
 
 
 def fitted() -> Reference:
-    from evogo_keras.surrogates.gaussian_process import GaussianProcess, paper_regression
-    from evogo_keras.surrogates.metric_process import MetricProcess
-    from evogo_keras.surrogates.outcome_process import OutcomeProcess
-    from evogo_keras.surrogates.regression import in_float64, tf
+    from evogo_keras.gp.local import paper_gp
+    from evogo_keras.gp.model import in_float64, tf
+    from evogo_keras.gp.outcome import OutcomeFitter
+    from evogo_keras.search.surrogates import GpSurrogate
 
     rng = np.random.default_rng(0)
     points, probes = rng.random((2, _POINTS, DIM))
     costs = np.sum((points - 0.3) ** 2, axis=1)
-    model = paper_regression(DIM)
-    process = GaussianProcess(model, _POINTS)
-    model.set_points(points)
-    model.set_targets(standardized(costs))
-    process.freeze(model.maximize_likelihood(model.default, 30)[0])
+    surrogate = GpSurrogate(model := paper_gp(DIM), _POINTS, evaluations=30)
+    surrogate.fit(
+        Sample(Frame(np.zeros(DIM), np.ones(DIM)), points, costs, points), np.empty(0), rng
+    )
     with in_float64(), tf.GradientTape() as tape:
         tape.watch(x := tf.constant(probes))
         mean, variance = model.predict_f(x)
+    few = slice(_FEW_POINTS)
+    outcome = OutcomeFitter(Axes(DIM)).fit(points[few], costs[few], 0.0, np.full(DIM, 0.5))
     expected = {
-        "config": np.array(json.dumps(process.layer.get_config())),
+        "config": np.array(json.dumps(surrogate.layer.get_config())),
+        "outcome_kernel": np.array(outcome.posterior.kernel.tree),
         "probes": probes,
         "mean": mean.numpy()[:, 0],
         "deviation": np.sqrt(variance.numpy()[:, 0]),
         "gradient": tape.gradient(mean, x).numpy(),
     }
 
-    best = np.argsort(costs)[:_FEW_POINTS]
-    frame, metric = (
-        Frame(np.full(DIM, 0.5), np.eye(DIM) / 4),
-        MetricProcess(DIM, _FEW_POINTS, True, True),
-    )
-    local = frame.to_local(points[best])
-    metric.fit(TrainingData(frame, local, costs[best], local, local, local), np.empty(0), rng)
-    outcome = OutcomeProcess(Axes(DIM, ())).fit(points[best], costs[best], 0.0, frame.origin)
     return {
         "expected": expected,
-        "weights": {weight.name: weight.numpy() for weight in process.layer.weights},
-        "walk": metric.posterior._asdict(),
-        "pool": outcome.frozen._asdict(),
+        "weights": {weight.name: weight.numpy() for weight in surrogate.layer.weights},
+        "outcome": stacked([outcome.posterior], _FEW_POINTS),
     }
 
 

@@ -1,6 +1,5 @@
 """The speed of the paper's train step, beside the most that the device can multiply."""
 
-import json
 import time
 from collections.abc import Callable
 from types import SimpleNamespace
@@ -9,11 +8,12 @@ import numpy as np
 from keras import ops
 
 from evogo_keras.config import PaperConfig
+from evogo_keras.gp.covariance import MATERN, Covariance
+from evogo_keras.gp.layers import FrozenPosterior
+from evogo_keras.gp.posterior import Posterior
 from evogo_keras.layers.precision import matmul
-from evogo_keras.search.train.paper_models import BATCH_ROWS, PaperTrainer
-from evogo_keras.space import Space
-from evogo_keras.surrogates.base import Fitter
-from evogo_keras.surrogates.posterior import FrozenPosterior
+from evogo_keras.search.paper.training import BATCH_ROWS, PaperTrainer
+from evogo_keras.search.surrogates import Surrogate
 
 DIMENSIONS = (10, 200, 1000)
 _POPULATION = 1000
@@ -24,22 +24,26 @@ _MATRIX_SIZE = 4096
 class _OnRandomData(PaperTrainer):
     """A step takes as long whatever the GP was fitted to, so this needs no GPflow."""
 
-    def _gaussian_process(self, capacity: int) -> Fitter:
-        kernel = json.dumps({"kind": "Matern52", "at": 0})
-        layer = FrozenPosterior(self.dim, capacity, kernel, self.dim + 2)
+    def _gp(self, capacity: int) -> Surrogate:
         points = np.random.default_rng(0).random((capacity, self.dim))
-        numbers = np.r_[1, 0, np.full(self.dim, self.dim**-0.5)]
-        layer.load(points, points[:, 0] - 0.5, capacity * np.eye(capacity), numbers, np.empty(0), 0)
+        numbers = {"kernel_numbers": np.r_[1, 0, np.full(self.dim, self.dim**-0.5)]}
+        layer = FrozenPosterior(self.dim, capacity, MATERN, self.dim + 2)
+        layer.load(
+            Posterior.at(Covariance(), numbers, points, np.ones(capacity)).given(points[:, 0], 0)
+        )
         return SimpleNamespace(layer=layer)
 
 
 def paper_step(dim: int) -> dict[str, float]:
     """With batches of 1,000 points, and the whole schedule."""
-    trainer = _OnRandomData(Space.of([(0, 1)] * dim), PaperConfig(), _POPULATION, False)
+    trainer = _OnRandomData(PaperConfig(), dim, _POPULATION)
     model, loop, rng = trainer.model, trainer.loop, np.random.default_rng(0)
-    sides = [model.surrogate.uncertainty(rng.random((rows, dim), "float32")) for rows in BATCH_ROWS]
-    pools = [{name: ops.convert_to_numpy(x) for name, x in side.items()} for side in sides]
-    tensors, indices = loop.to_tensors(pools), loop.draw_indices(pools, rng)
+    sides = [
+        trainer.surrogate.layer.uncertainty(rng.random((rows, dim), "float32"))
+        for rows in BATCH_ROWS
+    ]
+    data = [{name: ops.convert_to_numpy(x) for name, x in side.items()} for side in sides]
+    tensors, indices = loop.to_tensors(data), loop.draw_indices(data, rng)
 
     def train(steps: int) -> None:
         for start in range(0, max(steps, 1), epoch := len(indices[0])):
@@ -49,7 +53,7 @@ def paper_step(dim: int) -> dict[str, float]:
     compiling, step = _seconds(train, 0), _seconds_each(train)
     # Each row passes both generators, forward and twice backward. Three sets of rows pass the GP's
     # kernel and its whitening matrix, forward and backward.
-    (inferior, superior), capacity = BATCH_ROWS, model.surrogate.points.shape[0]
+    (inferior, superior), capacity = BATCH_ROWS, trainer.surrogate.layer.points.shape[0]
     weights = sum(int(np.prod(layer.kernel.shape)) for layer in model.generator.dense)
     flops = 12 * weights * (inferior + superior)
     flops += 4 * (2 * inferior + superior) * capacity * (capacity + dim)

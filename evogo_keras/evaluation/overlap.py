@@ -14,7 +14,7 @@ from evogo_keras.evaluation.evaluator import Evaluator
 from evogo_keras.evaluation.loop import Loop, Terms
 from evogo_keras.evaluation.objective import Outcome
 from evogo_keras.optimizer import EvoGO
-from evogo_keras.search.proposer import proposer_of
+from evogo_keras.search.proposer import Proposer
 from evogo_keras.space import Array
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ class OverlappingLoop(Loop):
         self._lock, self._has_news = threading.RLock(), threading.Event()
         self._handed_out: set[int] = set()
         self._copy = dataclasses.replace(self.run, traces=[], amendments=[])
-        self._search = proposer_of(self._copy)
+        self._search = Proposer(self._copy)
         self._asking_seconds, self._reported = 0.0, len(self.run.archive.arrivals)
         self._is_ending = self._is_exhausted = False
 
@@ -115,7 +115,7 @@ class OverlappingLoop(Loop):
             self._copy.archive, self._copy.cursor = copy.deepcopy(run.archive), run.cursor
         if len(self._copy.amendments) < len(run.amendments):  # what the search has cached is stale
             self._search.release()
-            self._copy.amendments, self._search = list(run.amendments), proposer_of(self._copy)
+            self._copy.amendments, self._search = list(run.amendments), Proposer(self._copy)
         is_used_up = self._copy.archive.distinct_count >= run.space.size
         ids = np.empty(0, int) if is_used_up else self._search.propose(count)
         made = self._copy.archive.entries[ids]

@@ -88,7 +88,7 @@ def _save(optimizer: EvoGO, trial: Trial, folder: Path) -> None:
     """In an order that leaves the run which the trial names, whenever the process is killed."""
     folder.mkdir(parents=True, exist_ok=True)
     latest = folder / f"{len(trial.costs)}.evogo"
-    optimizer.save(latest)
+    optimizer.save(latest, overwrite=True)
     trial.save()
     for path in folder.glob("*.evogo*"):
         if not path.name.startswith(latest.name):

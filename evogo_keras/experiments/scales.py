@@ -11,7 +11,7 @@ from evogo_keras.experiments import estimates, laptop
 from evogo_keras.experiments.catalogue import Experiment
 from evogo_keras.experiments.methods import WITH_TORCH, Method
 from evogo_keras.experiments.tasks import Task
-from evogo_keras.search.choose import share
+from evogo_keras.search.plan import SIZES
 from evogo_keras.space.limits import whole_number
 
 _SMALL_BATCH = 5  # a few batches of fewer points would hardly reach a model
@@ -136,7 +136,7 @@ def _tiny(
     def repeat(task: Task, method: Method) -> tuple[Method, int, float]:
         if method.preset:
             method = method.changed(train_steps=steps)
-        if method.preset == "adaptive" and full.batch_size >= share.SIZES[1]:
+        if method.preset == "adaptive" and full.batch_size >= SIZES[1]:
             method = method.changed(pool="none")  # as at the full size
         if method.preset == "paper":
             quick = {"generator": "small", "augmentation": 0}

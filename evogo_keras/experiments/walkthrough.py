@@ -34,9 +34,8 @@ class Walkthrough:
             points = optimizer.ask()
             optimizer.tell(points, self.problem(points))
         self._offspring = np.asarray(optimizer.ask())
-        search = optimizer._search
-        outcome: Any = search.latest()
-        self._trainer, self._fit, self.data = search.preset.trainer, outcome.fit, outcome.data
+        latest: Any = optimizer._search.latest()
+        self._fit, self.data = latest.fit, latest.data
 
     def preparation(self) -> Picture:
         """All evaluated points, the surrogate's among them, and the superior and inferior sets."""
@@ -50,7 +49,7 @@ class Walkthrough:
     def surrogate(self) -> Picture:
         """The function beside the frozen surrogate's mean."""
         local = self.data.frame.to_local(_GRID.reshape(-1, 2))
-        predicted = self._trainer.predict_costs(local, self.data, self._fit)
+        predicted = self._fit.costs_at(local, self.data)
         figure, (_, right) = self._panels("the function", "the surrogate's mean", right=predicted)
         self._scatter(right, self.data.points, "C1", "given to the surrogate")
         return _finished(figure)

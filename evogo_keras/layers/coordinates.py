@@ -1,25 +1,25 @@
 """Layers between the user's units, the unit cube and the coordinates that the generators use."""
 
 import json
-from typing import Any
 
 import keras
 import numpy as np
 from keras import ops
 
-from evogo_keras.layers.base import Tensor
-from evogo_keras.layers.frozen import FrozenLayer, assign
+from evogo_keras.layers.base import FrozenLayer, assign
 from evogo_keras.layers.precision import matmul
 from evogo_keras.run.state import Frame
-from evogo_keras.space import Space
+from evogo_keras.runtime.backend import Tensor
+from evogo_keras.space import Array, Points, Space
 from evogo_keras.space.grids import Listed
+from evogo_keras.space.points import read_rows
 
 
 @keras.saving.register_keras_serializable("evogo_keras")
 class FrameLayer(FrozenLayer):
     """A `Frame` in `keras.ops`. Calling it maps local coordinates to the unit cube."""
 
-    def __init__(self, dim: int, full_matrix: bool = False, **kwargs: Any) -> None:
+    def __init__(self, dim: int, full_matrix: bool = False, **kwargs: object) -> None:
         super().__init__(**kwargs)
         self.dim, self.full_matrix = dim, full_matrix
         shape = [dim] * (2 if full_matrix else 1)
@@ -49,7 +49,7 @@ class FrameLayer(FrozenLayer):
     def _times(self, points: Tensor, matrix: Tensor) -> Tensor:
         return matmul(points, matrix) if self.full_matrix else points * matrix
 
-    def get_config(self) -> dict[str, Any]:
+    def get_config(self) -> dict[str, object]:
         return super().get_config() | {"dim": self.dim, "full_matrix": self.full_matrix}
 
 
@@ -57,7 +57,7 @@ class FrameLayer(FrozenLayer):
 class Units(FrozenLayer):
     """A `Space` in `keras.ops`. Calling it maps the unit cube to rows in the user's units."""
 
-    def __init__(self, description: str, **kwargs: Any) -> None:
+    def __init__(self, description: str, **kwargs: object) -> None:
         super().__init__(**kwargs)
         self.description = description
         self.space = Space.from_tables(**json.loads(description))
@@ -66,9 +66,15 @@ class Units(FrozenLayer):
     def of(cls, space: Space) -> "Units":
         description = space.describe()
         for table in description["variables"].values():
-            if "choices" in table:  # a row holds the index, and the options need not be JSON
-                table["choices"] = list(range(len(table["choices"])))
+            options = table.get("choices", [])
+            if not all(isinstance(option, str | int | float | None) for option in options):
+                table["choices"] = list(range(len(options)))  # JSON cannot hold them
         return cls(json.dumps(description), name="units")
+
+    def rows(self, x: Tensor | Points) -> Tensor:
+        """Named points as rows. Anything else stays as it is."""
+        is_named = hasattr(x, "columns") or (isinstance(x, list) and x and hasattr(x[0], "keys"))
+        return read_rows(self.space, x).astype("float32") if is_named else x
 
     def to_cube(self, rows: Tensor) -> Tensor:
         space = self.space
@@ -111,9 +117,9 @@ class Units(FrozenLayer):
             values = ops.where(np.arange(len(self.space.numeric)) == axis, nearest, values)
         return values
 
-    def get_config(self) -> dict[str, Any]:
+    def get_config(self) -> dict[str, object]:
         return super().get_config() | {"description": self.description}
 
 
-def _single(array: Any) -> Any:
+def _single(array: Array) -> Array:
     return array.astype("float32")

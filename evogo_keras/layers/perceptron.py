@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
 
 import keras
 import numpy as np
 from keras import ops
 
-from evogo_keras.layers.base import Layer, Model, Tensor
+from evogo_keras.layers.base import Layer, Model
+from evogo_keras.runtime.backend import Tensor
 
 
 class CheapDropout(Layer):
@@ -18,13 +18,13 @@ class CheapDropout(Layer):
     That keeps each activation's chance, and any two activations independent.
     """
 
-    def __init__(self, rate: float, **kwargs: Any) -> None:
+    def __init__(self, rate: float, **kwargs: object) -> None:
         super().__init__(**kwargs)
         self.rate = rate
         self.seed_generator = keras.random.SeedGenerator(0)
         self.built = True
 
-    def masks(self, rows: Any, widths: Sequence[int]) -> list[Tensor]:
+    def masks(self, rows: Tensor, widths: Sequence[int]) -> list[Tensor]:
         """One scaled mask for each layer width, from a single draw."""
         shape = (rows + sum(widths),)
         draws = keras.random.uniform(shape, dtype="float32", seed=self.seed_generator)
@@ -37,7 +37,7 @@ class Perceptron(Model):
     """Dense layers of the given sizes, the first being the input's, with tanh between them."""
 
     def __init__(
-        self, sizes: Sequence[int], dropout: float = 0.0, seed: int = 0, **kwargs: Any
+        self, sizes: Sequence[int], dropout: float = 0.0, seed: int = 0, **kwargs: object
     ) -> None:
         super().__init__(**kwargs)
         self.sizes = tuple(sizes)
@@ -48,7 +48,7 @@ class Perceptron(Model):
         for layer, inputs in zip(self.dense, sizes, strict=False):
             layer.build((None, inputs))
         self.dropout = CheapDropout(dropout) if dropout else None
-        self.built = True
+        self.take_rows_of(sizes[0])
         self.reset(np.random.default_rng(seed))
 
     def reset(self, rng: np.random.Generator) -> None:
@@ -71,6 +71,15 @@ class Perceptron(Model):
                 x *= masks[index]
         return self.dense[-1](x)
 
-    def get_config(self) -> dict[str, Any]:
+    def get_config(self) -> dict[str, object]:
         rate = self.dropout.rate if self.dropout else 0.0
         return {"sizes": self.sizes, "dropout": rate, "name": self.name}
+
+
+@keras.saving.register_keras_serializable("evogo_keras")
+class Residual(Perceptron):
+    """A perceptron that starts as the zero function."""
+
+    def reset(self, rng: np.random.Generator) -> None:
+        super().reset(rng)
+        self.dense[-1].kernel.assign(np.zeros(self.dense[-1].kernel.shape, "float32"))

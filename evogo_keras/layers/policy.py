@@ -7,8 +7,9 @@ from typing import Any
 import keras
 from keras import ops
 
-from evogo_keras.layers.base import Layer, Tensor
+from evogo_keras.layers.base import Layer
 from evogo_keras.layers.precision import array_library, float64_allowed
+from evogo_keras.runtime.backend import Tensor
 
 
 @keras.saving.register_keras_serializable("evogo_keras")
@@ -29,7 +30,7 @@ class PolicyNetwork(Layer):
         sizes: Sequence[int],
         first_action: int = 0,
         action_range: Sequence[Sequence[float]] | None = None,
-        **kwargs: Any,
+        **kwargs: object,
     ) -> None:
         super().__init__(**kwargs)
         self.sizes, self.first_action, self.action_range = sizes, first_action, action_range
@@ -57,6 +58,6 @@ class PolicyNetwork(Layer):
             return keras.KerasTensor(observations.shape[:-1], "int32")
         return keras.KerasTensor((*observations.shape[:-1], self.sizes[-1]))
 
-    def get_config(self) -> dict[str, Any]:
+    def get_config(self) -> dict[str, object]:
         names = ("sizes", "first_action", "action_range")
         return super().get_config() | {name: getattr(self, name) for name in names}

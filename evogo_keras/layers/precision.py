@@ -7,7 +7,7 @@ from types import ModuleType
 import keras
 from keras import ops
 
-from evogo_keras.layers.base import Tensor
+from evogo_keras.runtime.backend import Tensor
 
 
 def matmul(a: Tensor, b: Tensor) -> Tensor:
@@ -23,6 +23,11 @@ def matmul(a: Tensor, b: Tensor) -> Tensor:
         # TensorFlow has no precision for one product, and TF32 never stands in for float64.
         return ops.cast(ops.matmul(ops.cast(a, "float64"), ops.cast(b, "float64")), b.dtype)
     return ops.matmul(a, b)
+
+
+#: `keras.ops`, with that product.
+exact_ops = ModuleType("exact_ops")
+vars(exact_ops).update(vars(ops), matmul=matmul)
 
 
 def float64_allowed() -> contextlib.AbstractContextManager[object]:

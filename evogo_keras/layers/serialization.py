@@ -5,7 +5,7 @@ from typing import Any
 import keras
 
 
-def serialized(layer: keras.layers.Layer | None) -> Any:
+def serialized(layer: keras.layers.Layer | None) -> object:
     return keras.saving.serialize_keras_object(layer)
 
 
@@ -14,7 +14,7 @@ def deserialized(config: dict[str, Any], *names: str) -> dict[str, Any]:
     return config | {name: _built(config[name]) for name in names}
 
 
-def fresh_copy(layer: Any, name: str | None = None) -> Any:
+def fresh_copy(layer: keras.Layer, name: str | None = None) -> keras.Layer:
     """A layer or model in float32, with the same structure and weights, and nothing shared."""
     classes = {type(part).__name__: type(part) for part in _parts(layer)}
     config = _in_float32(layer.get_config()) | {"name": name or layer.name}
@@ -40,7 +40,7 @@ def _in_float32(config: Any) -> Any:
     return inner | {"dtype": "float32"} if "float" in str(config.get("dtype")) else inner
 
 
-def _built(description: Any) -> Any:
+def _built(description: dict[str, object]) -> object:
     part = keras.saving.deserialize_keras_object(description)
     # Keras puts building off until a whole file is read, but γ′ is copied from γ before that.
     if isinstance(part, keras.layers.Layer) and not part.built and "build_config" in description:
@@ -48,6 +48,6 @@ def _built(description: Any) -> Any:
     return part
 
 
-def _parts(layer: Any) -> list[Any]:
+def _parts(layer: keras.Layer) -> list[keras.Layer]:
     """The layer and those inside it, so that the user's own classes need no registering."""
     return [layer, *(part for inner in getattr(layer, "layers", ()) for part in _parts(inner))]

@@ -1,5 +1,6 @@
 """The adaptive preset's generators: an affine map around a small, bounded network."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -8,11 +9,12 @@ import keras
 import numpy as np
 from keras import ops
 
-from evogo_keras.layers.base import Layer, Model, Tensor
-from evogo_keras.layers.perceptron import Perceptron
+from evogo_keras.layers.base import Layer, Model
+from evogo_keras.layers.perceptron import Residual
 from evogo_keras.layers.precision import matmul
 from evogo_keras.layers.serialization import deserialized, fresh_copy, serialized
 from evogo_keras.models.generators import SMALL, hidden_sizes
+from evogo_keras.runtime.backend import Tensor
 from evogo_keras.space import Array
 
 #: The affine weights are stored divided by this, so that Adam moves them this much faster.
@@ -20,7 +22,7 @@ GAIN = 40.0
 #: The most that the network moves a coordinate, in spreads.
 BEND = 0.3
 #: The most that the centre moves along an axis, in spreads.
-REACH = 2.5
+LONGEST_MOVE = 2.5
 #: The range of S's scalar. Offspring that stay wide in training smooth over the GP's dents.
 SCALES = {"full": (0.7, 1.3), "diagonal": (0.35, 1.3)}
 #: The most that a full matrix stretches or squeezes a direction, beyond that scalar.
@@ -31,22 +33,13 @@ AXIS_STRETCH = 1.05
 _SQUARINGS = 3
 
 
-@keras.saving.register_keras_serializable("evogo_keras")
-class Residual(Perceptron):
-    """A perceptron that starts as the zero function."""
-
-    def reset(self, rng: np.random.Generator) -> None:
-        super().reset(rng)
-        self.dense[-1].kernel.assign(np.zeros(self.dense[-1].kernel.shape, "float32"))
-
-
 class Affine(Layer):
     """u ↦ c + S u. S is a scalar times a diagonal or symmetric matrix of determinant 1."""
 
-    def __init__(self, dim: int, full_matrix: bool, **kwargs: Any) -> None:
+    def __init__(self, dim: int, full_matrix: bool, **kwargs: object) -> None:
         super().__init__(**kwargs)
         self.dim, self.full_matrix = dim, full_matrix
-        self.shift = self._clipped("shift", (dim,), -REACH, REACH)
+        self.shift = self._clipped("shift", (dim,), -LONGEST_MOVE, LONGEST_MOVE)
         low, high = map(math.log, SCALES["full" if full_matrix else "diagonal"])
         self.log_scale = self._clipped("log_scale", (), low, high)
         if full_matrix:
@@ -56,7 +49,9 @@ class Affine(Layer):
             self.log_shape = self._clipped("log_shape", (dim,), -limit, limit)
         self.built = True
 
-    def _clipped(self, name: str, shape: tuple[int, ...], low: float, high: float) -> Any:
+    def _clipped(
+        self, name: str, shape: tuple[int, ...], low: float, high: float
+    ) -> keras.Variable:
         def clip(weight: Tensor) -> Tensor:
             return ops.clip(weight, low / GAIN, high / GAIN)
 
@@ -66,7 +61,7 @@ class Affine(Layer):
         """Become a pure move to `centre`."""
         for weight in self.weights:
             weight.assign(np.zeros(weight.shape, "float32"))
-        self.move_to(np.clip(centre, -REACH, REACH))
+        self.move_to(np.clip(centre, -LONGEST_MOVE, LONGEST_MOVE))
 
     def move_to(self, centre: Array) -> None:
         self.shift.assign((centre / GAIN).astype("float32"))
@@ -104,7 +99,7 @@ class FreeAffine(Layer):
 
     full_matrix = True
 
-    def __init__(self, dim: int, **kwargs: Any) -> None:
+    def __init__(self, dim: int, **kwargs: object) -> None:
         super().__init__(**kwargs)
         self.shift = self.add_weight((dim,), "zeros", name="shift")
         self.shape = self.add_weight((dim, dim), "identity", name="shape")
@@ -149,7 +144,7 @@ class AffineGenerator(Model):
         network: str | Sequence[int] | keras.Model | None = SMALL,
         full_matrix: bool = False,
         free: bool = False,
-        **kwargs: Any,
+        **kwargs: object,
     ) -> None:
         super().__init__(**kwargs)
         if isinstance(network, str):
@@ -157,10 +152,9 @@ class AffineGenerator(Model):
         if isinstance(network, Sequence):
             network = Residual([dim, *network, dim], name="network")
         self.dim, self.network = dim, network
-        self.affine: Any = (
-            FreeAffine(dim, name="affine") if free else Affine(dim, full_matrix, name="affine")
-        )
-        self.built = True
+        kind = FreeAffine if free else functools.partial(Affine, full_matrix=full_matrix)
+        self.affine = kind(dim, name="affine")
+        self.take_rows_of(dim)
 
     def call(self, u: Tensor, training: bool = False) -> Tensor:
         return self.affine(_bent(u, self.network, training))
@@ -170,7 +164,7 @@ class AffineGenerator(Model):
         network = None if self.network is None else fresh_copy(self.network)
         return _InverseAffineGenerator(self.affine, network, name="inverse")
 
-    def get_config(self) -> dict[str, Any]:
+    def get_config(self) -> dict[str, object]:
         return {
             "dim": self.dim,
             "network": serialized(self.network),
@@ -185,7 +179,7 @@ class AffineGenerator(Model):
 
 
 class _InverseAffineGenerator(Model):
-    def __init__(self, affine: Affine, network: keras.Model | None, **kwargs: Any) -> None:
+    def __init__(self, affine: Affine, network: keras.Model | None, **kwargs: object) -> None:
         super().__init__(**kwargs)
         self.affine, self.network = affine, network
         self.built = True

@@ -1,9 +1,8 @@
 """Mini-batches of pairs: a subset of each side."""
 
-from typing import Any
-
 import keras
 import numpy as np
+from numpy.typing import ArrayLike
 
 from evogo_keras.space import Array
 
@@ -30,8 +29,8 @@ class PairBatches(keras.utils.PyDataset):
 
     def __init__(
         self,
-        inferior: Any,
-        superior: Any,
+        inferior: ArrayLike,
+        superior: ArrayLike,
         batch_size: int = 128,
         steps: int | None = None,
         seed: int = 0,

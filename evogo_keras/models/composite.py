@@ -5,12 +5,13 @@ from typing import Any
 import keras
 from keras import ops
 
-from evogo_keras.layers.base import Tensor
 from evogo_keras.layers.coordinates import FrameLayer, Units
 from evogo_keras.layers.serialization import deserialized, fresh_copy, serialized
 from evogo_keras.models import losses
 from evogo_keras.models.discriminators import Discriminators
 from evogo_keras.models.train_steps import ModelWithTerms
+from evogo_keras.runtime.backend import Tensor
+from evogo_keras.space import Points
 
 #: The terms that each criterion adds to the generative loss.
 CRITERIA = {
@@ -58,7 +59,7 @@ class CompositeModel(ModelWithTerms):
         units: Units | None = None,
         confined: bool = False,
         output_range: tuple[float, float] | None = None,
-        **kwargs: Any,
+        **kwargs: object,
     ) -> None:
         super().__init__(**kwargs)
         if not generator.built:
@@ -66,13 +67,11 @@ class CompositeModel(ModelWithTerms):
         self.criterion = _checked_criterion(criterion, surrogate, paired)
         self.generator = generator
         self.inverse = _pseudo_inverse(generator) if paired else None
-        self.surrogate: Any = surrogate
-        self.frame: Any = frame
-        self.units = units
+        self.surrogate, self.frame, self.units = surrogate, frame, units
         if surrogate is not None:
             surrogate.trainable = False
+        dim = getattr(frame or generator, "dim", None) or _input_width(generator)
         if self.criterion == "adversarial":
-            dim = getattr(generator, "dim", None) or generator.input_shape[-1]
             self.discriminators = Discriminators(dim, name="discriminators")
         self.confined, self.output_range = confined, output_range
         self.reconstruction_weight, self.std_weight = reconstruction_weight, std_weight
@@ -80,7 +79,15 @@ class CompositeModel(ModelWithTerms):
             (), keras.initializers.Constant(optimization_weight), trainable=False, name="lambda"
         )
         self.track(["loss", "similarity", *["reconstruction"] * paired, *CRITERIA[self.criterion]])
-        self.built = True
+        self.take_rows_of(dim if units is None else len(units.space.names))
+
+    def predict(self, x: Tensor | Points, *args: object, **kwargs: object) -> Points:
+        """γ of rows. Named points, as `ask` gives them, come back as named points."""
+        rows = x if self.units is None else self.units.rows(x)
+        moved = super().predict(rows, *args, **kwargs)
+        if self.units is None or rows is x:
+            return moved
+        return self.units.space.to_points(self.units.space.snapped(moved.astype(float)))
 
     def call(self, x: Tensor) -> Tensor:
         offspring = self.generate(self._to_local(x))
@@ -92,7 +99,9 @@ class CompositeModel(ModelWithTerms):
         offspring = self.generator(local, training=False)
         return ops.clip(offspring, *self.output_range) if self.output_range else offspring
 
-    def loss_terms(self, inferior: Any, superior: Any, training: bool = False) -> dict[str, Tensor]:
+    def loss_terms(
+        self, inferior: Tensor, superior: Tensor, training: bool = False
+    ) -> dict[str, Tensor]:
         """Eq. 1 over all pairs of the two sides, and each of its terms.
 
         A side is an array in the user's units, or a `losses.Side` in the generators' coordinates.
@@ -116,7 +125,7 @@ class CompositeModel(ModelWithTerms):
         if self.criterion == "adversarial":
             return self.discriminators.terms(passes)
         offspring = passes.forward
-        if self.confined:
+        if self.confined and self.frame is not None:
             centre = ops.mean(offspring, axis=0, keepdims=True)
             offspring += self.frame.confine(centre) - centre
         if self.criterion == "authors":
@@ -135,7 +144,7 @@ class CompositeModel(ModelWithTerms):
         cube = x if self.units is None else self.units.to_cube(x)
         return cube if self.frame is None else self.frame.to_local(cube)
 
-    def get_config(self) -> dict[str, Any]:
+    def get_config(self) -> dict[str, object]:
         return {name: serialized(getattr(self, name)) for name in _PARTS} | self.options()
 
     def options(self) -> dict[str, Any]:
@@ -159,13 +168,18 @@ class CompositeModel(ModelWithTerms):
 _PARTS = ("generator", "surrogate", "frame", "units")
 
 
+def _input_width(generator: keras.Model) -> int:
+    shape = getattr(generator, "input_shape", None) or generator.get_build_config()["input_shape"]
+    return shape[-1]
+
+
 def _pseudo_inverse(generator: keras.Model) -> keras.Model:
     if hasattr(generator, "pseudo_inverse"):
         return generator.pseudo_inverse()
     return fresh_copy(generator, name="inverse")
 
 
-def _checked_criterion(criterion: str | None, surrogate: Any, paired: bool) -> str:
+def _checked_criterion(criterion: str | None, surrogate: keras.Layer, paired: bool) -> str:
     uncertain = getattr(surrogate, "uncertain", False)
     possible = {
         "kg": uncertain and paired,

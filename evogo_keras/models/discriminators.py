@@ -1,13 +1,12 @@
 """CycleGAN's discriminators and least-squares adversarial loss (Zhu et al. 2017)."""
 
-from typing import Any
-
 import numpy as np
 from keras import ops
 
-from evogo_keras.layers.base import Layer, Tensor
+from evogo_keras.layers.base import Layer
 from evogo_keras.layers.perceptron import Perceptron
 from evogo_keras.models.losses import Passes
+from evogo_keras.runtime.backend import Tensor
 
 _HIDDEN = (128, 128)
 
@@ -18,7 +17,7 @@ class Discriminators(Layer):
     Each loss stops the gradient to the other player, so one optimizer trains both on their sum.
     """
 
-    def __init__(self, dim: int, **kwargs: Any) -> None:
+    def __init__(self, dim: int, **kwargs: object) -> None:
         super().__init__(**kwargs)
         self.of_superior = Perceptron([dim, *_HIDDEN, 1], seed=0, name="of_superior")
         self.of_inferior = Perceptron([dim, *_HIDDEN, 1], seed=1, name="of_inferior")

@@ -1,13 +1,12 @@
-"""The paper's generator."""
+"""The paper's generator, and the pool's."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import keras
 from keras import ops
 
-from evogo_keras.layers.base import Tensor
-from evogo_keras.layers.perceptron import Perceptron
+from evogo_keras.layers.perceptron import Perceptron, Residual
+from evogo_keras.runtime.backend import Tensor
 
 #: Hidden layer sizes, in multiples of max(d, 64).
 ARCHITECTURES = {"standard": (2, 4, 4, 4, 2), "wide": (4, 6, 4), "deep": (2, 3, 3, 3, 3, 3, 2)}
@@ -42,7 +41,7 @@ class Generator(Perceptron):
         hidden: str | Sequence[int] = "standard",
         dropout: float = 1 / 128,
         seed: int = 0,
-        **kwargs: Any,
+        **kwargs: object,
     ) -> None:
         sizes = hidden_sizes(hidden, dim) if isinstance(hidden, str) else hidden
         super().__init__([dim, *sizes, dim], dropout, seed, **kwargs)
@@ -51,6 +50,28 @@ class Generator(Perceptron):
     def call(self, x: Tensor, training: bool = False) -> Tensor:
         return (ops.arcsinh(super().call(x, training)) + 1.5) / 3
 
-    def get_config(self) -> dict[str, Any]:
+    def get_config(self) -> dict[str, object]:
         config = super().get_config()
-        return {"dim": self.dim, "hidden": config.pop("sizes")[1:-1], **config}
+        return {
+            "dim": self.dim,
+            "hidden": self.sizes[1:-1],
+            "dropout": config["dropout"],
+            "name": self.name,
+        }
+
+
+@keras.saving.register_keras_serializable("evogo_keras")
+class ConditionalGenerator(Residual):
+    """From a parent and its conditions to a step in the numbers, in units of the trust region."""
+
+    def __init__(self, dim: int, numbers: int, objectives: int, **kwargs: object) -> None:
+        super().__init__([dim + objectives + 3, *SMALL, numbers], 0.0, 0, **kwargs)
+        self.dim, self.numbers, self.objectives = dim, numbers, objectives
+
+    def step(self, parents: Tensor, directions: Tensor, optimism: Tensor, radius: Tensor) -> Tensor:
+        parts = [ops.cast(part, "float32") for part in (parents, directions, optimism, radius)]
+        centred = [4 * parts[0] - 2, 4 * parts[1] - 2, parts[2], ops.log(parts[3]) + 1]
+        return self(ops.concatenate(centred, axis=1))
+
+    def get_config(self) -> dict[str, object]:
+        return {name: getattr(self, name) for name in ("dim", "numbers", "objectives", "name")}

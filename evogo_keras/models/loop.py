@@ -1,7 +1,8 @@
-"""Algorithm 2's loop: epochs of compiled train steps, keeping the best epoch's weights."""
+"""The one training loop: epochs of compiled train steps, as in Algorithm 2."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
 import keras
 import numpy as np
@@ -10,22 +11,66 @@ from keras import ops
 from evogo_keras.errors import EvoGOWarning
 from evogo_keras.models.batches import shuffled_rows
 from evogo_keras.models.compiled import compile_steps
+from evogo_keras.run.state import Losses
+from evogo_keras.runtime import backend, devices
 from evogo_keras.space import Array
 
-Pool = dict[str, Array]
+#: Arrays by name, with a row for each point; or, where it is taken whole, any tree of arrays.
+Dataset = dict[str, Array]
+
+devices.warn_of_an_idle_gpu(backend.name())
+
+
+@dataclass
+class Callbacks:
+    """The user's Keras callbacks. Epochs are counted on through a run, so that its curves join."""
+
+    given: Sequence[keras.callbacks.Callback] = ()
+    epoch: int = 0
+
+    def watch(self, model: keras.Model, epochs: Iterable[dict[str, float]], count: int) -> Losses:
+        """Go through `count` epochs' logs, or until a callback stops. Return each term by epoch."""
+        hooks = keras.callbacks.CallbackList(
+            list(self.given), model=model, epochs=self.epoch + count, steps=1, verbose=0
+        )
+        history: list[dict[str, float]] = []
+        model.stop_training, remaining = False, iter(epochs)
+        hooks.on_train_begin()
+        while len(history) < count and not model.stop_training:
+            hooks.on_epoch_begin(self.epoch)
+            history.append(next(remaining))
+            hooks.on_epoch_end(self.epoch, dict(history[-1]))
+            self.epoch += 1
+        hooks.on_train_end(history[-1] if history else {})
+        return {name: np.array([logs[name] for logs in history]) for name in (*history, {})[0]}
+
+
+def optimizer_of(
+    given: str | keras.Optimizer | None, rate: object, **settings: float
+) -> keras.Optimizer:
+    """A copy of the user's optimizer, or the one of that name, or Adam with these `settings`."""
+    if given is None:
+        return keras.optimizers.Adam(rate, **settings)
+    if isinstance(given, str):
+        return type(keras.optimizers.get(given))(rate)
+    schedule = type(given._learning_rate)  # so that the user's own class needs no registering
+    return type(given).from_config(given.get_config(), {schedule.__name__: schedule})
+
+
+def cosine_decay(rate: float, steps: int) -> keras.optimizers.schedules.LearningRateSchedule:
+    return keras.optimizers.schedules.CosineDecay(rate, max(steps, 1))
 
 
 class TrainingLoop:
-    """Trains a model again and again from a fresh Adam, and compiles only the first time.
+    """Trains a model again and again from a fresh optimizer, and compiles only the first time.
 
     Args:
-        model: A model with `loss_terms`, which takes one batch from each pool.
+        model: A model with `loss_terms`, which takes one batch from each dataset.
         steps: Train steps a run.
-        learning_rate: Adam's rate at the first step.
-        shapes: For each pool of data, its most rows and the rows of a batch.
+        shapes: For each dataset, its most rows and the rows of a batch. Without them, each step
+            gets the datasets whole.
         epoch_steps: Train steps a compiled call.
-        decay: Whether the rate falls to zero along a cosine.
-        shuffle: False takes each pool's rows in order, so that prepared batches stay whole.
+        shuffle: False takes the rows in order, so that prepared batches stay whole.
         keep_best: Keep the weights of the epoch with the lowest loss, and not of the last.
         is_long: Whether the steps take far longer than compiling them.
     """
@@ -33,11 +78,10 @@ class TrainingLoop:
     def __init__(
         self,
         model: keras.Model,
+        optimizer: keras.Optimizer,
         steps: int,
-        learning_rate: float,
-        shapes: Sequence[tuple[int, int]],
+        shapes: Sequence[tuple[int, int]] = (),
         epoch_steps: int = 90,
-        decay: bool = True,
         shuffle: bool = True,
         keep_best: bool = True,
         is_long: bool = False,
@@ -45,60 +89,73 @@ class TrainingLoop:
         self.model, self.steps, self.shapes = model, steps, shapes
         self.shuffle, self.keep_best = shuffle, keep_best
         self.epochs = -(-steps // epoch_steps)
-        schedule = keras.optimizers.schedules.CosineDecay(learning_rate, max(steps, 1))
-        model.compile(keras.optimizers.Adam(schedule if decay else learning_rate, epsilon=1e-8))
+        model.compile(optimizer)
         self.take_steps = compile_steps(model, is_long)
-        self._fresh_optimizer = [v.numpy() for v in model.optimizer.variables]
+        self._reset_optimizer = remembered(model.optimizer.variables)
 
-    def run(self, pools: Sequence[Pool], rng: np.random.Generator) -> dict[str, Array]:
+    def run(
+        self,
+        datasets: Sequence[Dataset],
+        rng: np.random.Generator | None,
+        callbacks: Callbacks | None = None,
+    ) -> Losses:
         """Train from the model's current weights. Return each loss term's mean, by epoch."""
-        model = self.model
-        _assign_all(model.optimizer.variables, self._fresh_optimizer)
-        tensors = self.to_tensors(pools)
-        history: dict[str, list[float]] = {tracker.name: [] for tracker in model.metrics}
-        kept, lowest = self._snapshot(), np.inf
-        for steps in np.array_split(np.arange(self.steps), self.epochs) if self.steps else ():
-            model.reset_metrics()
-            self.take_steps(tensors, self.draw_indices(pools, rng), len(steps))
-            for tracker in model.metrics:
-                history[tracker.name].append(float(tracker.result()))
-            loss, weights = history["loss"][-1], self._snapshot()
-            if not (np.isfinite(loss) and all(np.isfinite(w).all() for w in weights)):
-                warnings.warn(
-                    "The training loss is not finite. Keeping the last good weights; "
-                    "if this recurs, lower learning_rate.",
-                    EvoGOWarning,
-                    stacklevel=2,
-                )
-                break
-            if loss < lowest or not self.keep_best:
-                kept, lowest = weights, loss
-        _assign_all(model.trainable_variables, kept)
-        return {name: np.array(values) for name, values in history.items()}
+        model, tensors = self.model, self.to_tensors(datasets)
+        self._reset_optimizer()
+        go_back, lowest = remembered(model.trainable_variables), np.inf
 
-    def to_tensors(self, pools: Sequence[Pool]) -> list[Pool]:
-        """The pools on the device, padded to their fixed shapes."""
+        def epochs() -> Iterator[dict[str, float]]:
+            nonlocal go_back, lowest
+            for steps in np.array_split(np.arange(self.steps), self.epochs):
+                model.reset_metrics()
+                indices = self.draw_indices(datasets, rng) if rng else []
+                self.take_steps(tensors, indices, len(steps))
+                logs = {tracker.name: float(tracker.result()) for tracker in model.metrics}
+                numbers = [logs["loss"], *(weight.numpy() for weight in model.trainable_variables)]
+                if not all(np.isfinite(part).all() for part in numbers):
+                    warnings.warn(
+                        "The training loss is not finite. Keeping the last good weights; "
+                        "if this recurs, lower learning_rate.",
+                        EvoGOWarning,
+                        stacklevel=2,
+                    )
+                    model.stop_training = True
+                elif logs["loss"] < lowest or not self.keep_best:
+                    go_back, lowest = remembered(model.trainable_variables), logs["loss"]
+                yield logs
+
+        losses = (callbacks or Callbacks()).watch(model, epochs(), self.epochs)
+        go_back()
+        return losses
+
+    def to_tensors(self, datasets: Sequence[Dataset]) -> list[Dataset]:
+        """The datasets on the device, padded to their fixed shapes."""
+        if not self.shapes:
+            return list(datasets)
         return [
-            {name: ops.convert_to_tensor(_padded(array, capacity)) for name, array in pool.items()}
-            for pool, (capacity, _) in zip(pools, self.shapes, strict=True)
+            {name: ops.convert_to_tensor(_padded(array, capacity)) for name, array in data.items()}
+            for data, (capacity, _) in zip(datasets, self.shapes, strict=True)
         ]
 
-    def draw_indices(self, pools: Sequence[Pool], rng: np.random.Generator) -> list[Array]:
-        """Each pool's rows for each step of an epoch."""
+    def draw_indices(self, datasets: Sequence[Dataset], rng: np.random.Generator) -> list[Array]:
+        """Each dataset's rows for each step of an epoch."""
         steps, indices = -(-self.steps // self.epochs), []
-        for pool, (capacity, rows) in zip(pools, self.shapes, strict=True):
-            size = min(capacity, len(pool["points"]))
+        for (capacity, rows), dataset in zip(self.shapes, datasets, strict=True):
+            size = min(capacity, len(dataset["points"]))
             in_order = np.arange(steps * rows, dtype="int32").reshape(steps, rows) % size
             indices.append(shuffled_rows(size, steps, rows, rng) if self.shuffle else in_order)
         return indices
 
-    def _snapshot(self) -> list[Array]:
-        return [variable.numpy() for variable in self.model.trainable_variables]
 
+def remembered(variables: Sequence[keras.Variable]) -> Callable[[], None]:
+    """A function that gives the variables their present values again."""
+    values = [(variable, ops.convert_to_tensor(variable)) for variable in variables]
 
-def _assign_all(variables: Sequence[keras.Variable], values: Sequence[Array]) -> None:
-    for variable, value in zip(variables, values, strict=True):
-        variable.assign(value)
+    def go_back() -> None:
+        for variable, value in values:
+            variable.assign(value)
+
+    return go_back
 
 
 def _padded(array: Array, rows: int) -> Array:

@@ -4,11 +4,12 @@ No pair is ever built. A term depends on one side alone, or splits into sums ove
 the mean of one matrix. Squared norms are means over the dimensions.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import keras
 from keras import ops
 
-from evogo_keras.layers.base import Tensor
+from evogo_keras.runtime.backend import Tensor
 
 #: One side of a batch: its "points", and what is known of them beforehand.
 Side = dict[str, Tensor]
@@ -28,7 +29,11 @@ class Passes(NamedTuple):
 
 
 def run_generators(
-    generator: Any, inverse: Any, inferior: Side, superior: Side, training: bool
+    generator: keras.Model,
+    inverse: keras.Model | None,
+    inferior: Side,
+    superior: Side,
+    training: bool,
 ) -> Passes:
     p, q = inferior["points"], superior["points"]
     if inverse is None:
@@ -61,18 +66,18 @@ def reconstruction(passes: Passes) -> Tensor:
     return ops.mean(ops.square(inferior_error)) + ops.mean(ops.square(superior_error))
 
 
-def expectation(surrogate: Any, offspring: Tensor, inferior: Side) -> Tensor:
+def expectation(surrogate: keras.Layer, offspring: Tensor, inferior: Side) -> Tensor:
     """Eq. 11's first term: μ(γ(p)) - y_p. Where p has no value, the standardized mean, 0, does."""
     loss = ops.mean(surrogate(offspring))
     return loss - ops.mean(inferior["targets"]) if "targets" in inferior else loss
 
 
-def std(surrogate: Any, offspring: Tensor) -> Tensor:
+def std(surrogate: keras.Layer, offspring: Tensor) -> Tensor:
     """Eq. 11's second term: σ(γ(p))."""
     return ops.mean(surrogate.uncertainty(offspring)["std"])
 
 
-def correlation(surrogate: Any, passes: Passes) -> Tensor:
+def correlation(surrogate: keras.Layer, passes: Passes) -> Tensor:
     """Eq. 11's last two terms: ρ(γ′(γ(p)), q) + ρ(γ(γ′(q)), p)."""
 
     def mean_correlation(cycle: Tensor, fixed: Side) -> Tensor:
@@ -84,7 +89,7 @@ def correlation(surrogate: Any, passes: Passes) -> Tensor:
     )
 
 
-def authors_terms(surrogate: Any, offspring: Tensor, passes: Passes) -> dict[str, Tensor]:
+def authors_terms(surrogate: keras.Layer, offspring: Tensor, passes: Passes) -> dict[str, Tensor]:
     """The optimization loss of the authors' program, all in the GP's differences f(a) - f(b).
 
     "expectation" and "std" are those of f(γ(p)) - f(q). "difference" wants each cycle's image to
@@ -116,6 +121,6 @@ def authors_terms(surrogate: Any, offspring: Tensor, passes: Passes) -> dict[str
     }
 
 
-def _known(surrogate: Any, side: Side) -> Side:
+def _known(surrogate: keras.Layer, side: Side) -> Side:
     """The side with the GP's uncertainty at it, which a training computes beforehand."""
     return side if "std" in side else side | surrogate.uncertainty(side["points"])

@@ -5,10 +5,11 @@ from typing import Any
 import keras
 from keras import ops
 
-from evogo_keras.layers.base import Model, Tensor
+from evogo_keras.layers.base import Model
 from evogo_keras.layers.coordinates import Units
 from evogo_keras.layers.serialization import deserialized, serialized
-from evogo_keras.models.pool_model import ConditionalGenerator
+from evogo_keras.models.generators import ConditionalGenerator
+from evogo_keras.runtime.backend import Tensor
 from evogo_keras.space.goals import LEAST_PREFERENCE
 
 
@@ -24,7 +25,7 @@ class ParetoSet(Model):
         units: Maps the unit cube to the user's units.
         anchors: How many evaluated points it holds.
         equalities: How many directions the constraints forbid at each.
-        reach: The longest step along an axis of the cube.
+        reach: The trust region's radius, along each axis of the cube.
     """
 
     def __init__(
@@ -34,7 +35,7 @@ class ParetoSet(Model):
         anchors: int,
         equalities: int,
         reach: float,
-        **kwargs: Any,
+        **kwargs: object,
     ) -> None:
         super().__init__(**kwargs)
         self.generator, self.units, self.reach = generator, units, reach
@@ -45,7 +46,7 @@ class ParetoSet(Model):
         self.anchors = frozen("anchors", generator.dim)
         self.gaps = frozen("gaps", generator.objectives)  # below the reference, so negative
         self.fixed = frozen("fixed", equalities, generator.numbers)
-        self.built = True
+        self.take_rows_of(generator.objectives)
 
     def call(self, preferences: Tensor) -> Tensor:
         shares = preferences / ops.max(preferences, axis=1, keepdims=True)
@@ -59,7 +60,7 @@ class ParetoSet(Model):
         numbers = parents[:, :count] + self.reach * ops.clip(step, -1.0, 1.0)
         return self.units(ops.concatenate([numbers, parents[:, count:]], axis=1))
 
-    def get_config(self) -> dict[str, Any]:
+    def get_config(self) -> dict[str, object]:
         parts = {"generator": serialized(self.generator), "units": serialized(self.units)}
         anchors, equalities, _ = self.fixed.shape
         sizes = {"anchors": anchors, "equalities": equalities}

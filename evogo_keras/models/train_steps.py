@@ -1,13 +1,15 @@
 """The train step on each back end, for a model that names its loss terms."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import keras
 
-from evogo_keras.layers.base import Model, Tensor
+from evogo_keras.layers.base import Model
+from evogo_keras.runtime.backend import Tensor
 
 Logs = dict[str, Tensor]
+#: On JAX: the values of the trainable, the frozen, the optimizer's and the metrics' variables.
+State = tuple[list[Tensor], ...]
 
 
 class _Terms(Model):
@@ -20,9 +22,6 @@ class _Terms(Model):
     def metrics(self) -> list[keras.metrics.Metric]:
         return list(self.trackers)
 
-    def loss_terms(self, *batch: Any, training: bool = False) -> Logs:
-        raise NotImplementedError
-
     def _log(self, terms: Logs) -> Logs:
         for tracker in self.trackers:
             tracker.update_state(terms[tracker.name])
@@ -30,7 +29,7 @@ class _Terms(Model):
 
 
 class _TensorFlowSteps(_Terms):
-    def train_step(self, data: Any) -> Logs:
+    def train_step(self, data: object) -> Logs:
         import tensorflow as tf
 
         with tf.GradientTape() as tape:
@@ -40,17 +39,17 @@ class _TensorFlowSteps(_Terms):
         self.optimizer.apply(tape.gradient(loss, weights), weights)
         return self._log(terms)
 
-    def test_step(self, data: Any) -> Logs:
+    def test_step(self, data: object) -> Logs:
         return self._log(self.loss_terms(*_inputs(data)))
 
 
 class _JaxSteps(_Terms):
-    def train_step(self, state: Any, data: Any) -> tuple[Logs, Any]:
+    def train_step(self, state: State, data: object) -> tuple[Logs, State]:
         import jax
 
         trainable, frozen, optimizer_state, metrics = state
 
-        def loss_of(trainable: Any) -> tuple[Tensor, Any]:
+        def loss_of(trainable: list[Tensor]) -> tuple[Tensor, object]:
             with self._holding(trainable, frozen, metrics, optimizer_state) as scope:
                 terms = self.loss_terms(*_inputs(data), training=True)
                 loss, logs = self.optimizer.scale_loss(terms["loss"]), self._log(terms)
@@ -62,12 +61,12 @@ class _JaxSteps(_Terms):
         )
         return logs, (trainable, new_frozen, optimizer_state, new_metrics)
 
-    def test_step(self, state: Any, data: Any) -> tuple[Logs, Any]:
+    def test_step(self, state: State, data: object) -> tuple[Logs, State]:
         with self._holding(*state) as scope:
             logs = self._log(self.loss_terms(*_inputs(data)))
         return logs, (state[0], *self._updated(scope))
 
-    def _holding(self, *values: Any) -> keras.StatelessScope:
+    def _holding(self, *values: list[Tensor]) -> keras.StatelessScope:
         groups = [self.trainable_variables, self.non_trainable_variables, self.metrics_variables]
         groups.append(self.optimizer.variables if self.optimizer else [])
         pairs = [zip(g, v, strict=True) for g, v in zip(groups, values, strict=False)]
@@ -80,7 +79,7 @@ class _JaxSteps(_Terms):
         return [[scope.get_current_value(variable) for variable in group] for group in groups]
 
 
-def _inputs(data: Any) -> list[Any]:
+def _inputs(data: object) -> list[object]:
     """A batch without the empty places that Keras leaves for what was not given."""
     given = [part for part in keras.utils.unpack_x_y_sample_weight(data) if part is not None]
     if len(given) == 3:
@@ -88,4 +87,8 @@ def _inputs(data: Any) -> list[Any]:
     return given
 
 
-ModelWithTerms: Any = _JaxSteps if keras.backend.backend() == "jax" else _TensorFlowSteps
+_Steps = _JaxSteps if keras.backend.backend() == "jax" else _TensorFlowSteps
+
+
+class ModelWithTerms(_Steps):  # type: ignore[valid-type, misc]
+    """A subclass has `loss_terms(*batch, training)`, and says which of them to `track`."""

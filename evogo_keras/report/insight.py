@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from evogo_keras.config import configure
-from evogo_keras.run import Run
 from evogo_keras.run.result import History
 from evogo_keras.search import advice
 from evogo_keras.search.advice import NINETY_PERCENT, Recommendation
-from evogo_keras.search.pool import Pool
+from evogo_keras.search.loans import Loans
+from evogo_keras.search.outcomes import Evidence, Outcomes
 from evogo_keras.space import Array
 from evogo_keras.space.constraints import FUNCTION
 from evogo_keras.space.region import Region
@@ -51,44 +50,41 @@ class Validation(NamedTuple):
 
 
 class Insight:
-    """The pool's GPs, as `recommend` fits them. Outcomes are given by their index."""
+    """The outcomes' GPs, as `recommend` fits them. Outcomes are given by their index."""
 
     def __init__(self, history: History) -> None:
         self.space, self.goals = history.space, history.standing.goals
         self.knows_region = FUNCTION not in history.constraints
         self.region = Region.of(self.space, [c for c in history.constraints if c != FUNCTION])
-        run = Run(self.region, configure("adaptive"), 2, history.seed, self.goals, history.rows[:0])
-        run.tell(history.rows, history.y, measured=history.measured)
+        evidence = Evidence(self.region, history.rows, history.standing, history.seed)
         self._rows, self._outcomes = history.rows, history.standing.outcomes
-        self._pool, self._shares = Pool(run), dict[int, Array]()
-        self.is_ready = self._pool.is_ready
+        self.is_ready, self._shares = evidence.is_enough, dict[int, Array]()
         if self.is_ready:
-            self._beliefs = self._pool.prepare()
-            self._pool.release()
+            self._fitted = Outcomes.fit(evidence, None, Loans())
 
     @cached_property
     def recommendation(self) -> Recommendation | None:
         try:
-            return advice.recommend(self._pool, None)
-        except RuntimeError:  # there is no model, or no allowed point near the data
+            return advice.recommend(self._fitted, None) if self.is_ready else None
+        except RuntimeError:  # there is no allowed point near the data
             return None
 
     @cached_property
     def anchor(self) -> Array:
         """The row that slices go through."""
         best = self.recommendation
-        return self._beliefs.elites[0] if best is None else self.space.to_rows([best.x])[0]
+        return self._fitted.elites[0] if best is None else self.space.to_rows([best.x])[0]
 
     def band(self, outcome: int, rows: Array) -> Band:
         """Of the true value, which is without the noise of a measurement."""
-        gp = self._beliefs.gps[outcome]
+        gp = self._fitted.gps[outcome]
         mean, std = gp.marginal(self.space.encode(rows))
         return self._band(outcome, mean, gp.calibration * std)
 
     def shares(self, outcome: int) -> Array:
         """For each variable, how much the estimates change when it is shuffled, as a share."""
         if outcome not in self._shares:
-            gp, space, rng = self._beliefs.gps[outcome], self.space, np.random.default_rng(0)
+            gp, space, rng = self._fitted.gps[outcome], self.space, np.random.default_rng(0)
             count = int(np.clip(_SHUFFLED_CELLS / len(space.free) / space.dim, *_SHUFFLED_ROWS))
             rows, donors = rng.choice(self._rows, (2, count))
             before, changes = gp.marginal(space.encode(rows))[0], np.zeros(len(space.names))
@@ -103,15 +99,16 @@ class Insight:
         return sorted(self.space.free.tolist(), key=lambda column: -self.shares(outcome)[column])
 
     def validation(self, outcome: int) -> Validation:
-        gp, rows = self._beliefs.gps[outcome], self._beliefs.fitted_rows[outcome]
+        gp, rows = self._fitted.gps[outcome], self._fitted.fitted_rows[outcome]
         measured = self._outcomes[rows, outcome]
-        mean, std = gp.left_out(self._sign(outcome) * measured)
+        errors, std = gp.posterior.left_out()
+        mean = gp.targets(self._sign(outcome) * measured) - errors
         is_surprising = np.abs(gp.surprises) > _SURPRISING
         return Validation(rows, measured, self._band(outcome, mean, std), is_surprising)
 
     def _band(self, outcome: int, mean: Array, std: Array) -> Band:
         t = mean + NINETY_PERCENT * std * np.array([[0], [-1], [1]])
-        median, *ends = self._sign(outcome) * self._beliefs.gps[outcome].values(t)
+        median, *ends = self._sign(outcome) * self._fitted.gps[outcome].values(t)
         return Band(median, np.minimum(*ends), np.maximum(*ends))
 
     def _sign(self, outcome: int) -> float:

@@ -15,7 +15,7 @@ from evogo_keras.report.markup import folded, pictures, row, table, tag
 from evogo_keras.run import Run
 from evogo_keras.run.export import statuses
 from evogo_keras.run.result import History, Result, result_of
-from evogo_keras.search.prepare.beliefs import LEAST_VALUES
+from evogo_keras.search.outcomes import LEAST_VALUES
 from evogo_keras.tables.text import listed
 
 _WIDE = (4.8, 3.5)  # inches

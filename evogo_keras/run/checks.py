@@ -19,10 +19,10 @@ def check_run(run: Run) -> None:
         raise ValueError(
             "The paper preset has one objective and no constraint, as published. Leave preset out."
         )
-    if not run.config.chooses:
+    if not run.config.has_pool:
         raise ValueError(
-            "Constraints and several objectives need the pool, with its own GPs and γ. Leave out "
-            "pool='none', and any generator, kernel, surrogate or criterion of your own."
+            "Constraints and several objectives need the pool, with its own γ and loss. Leave out "
+            "pool='none', and any generator, surrogate or criterion of your own."
         )
     from evogo_keras.space.design import check_not_empty
 

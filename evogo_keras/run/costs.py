@@ -2,10 +2,12 @@
 
 import sys
 from collections.abc import Callable
+from types import ModuleType
 
 import numpy as np
 from scipy import special, stats
 
+from evogo_keras.runtime.backend import Tensor
 from evogo_keras.space import Array
 
 #: A value this many times further from the best than all lower ones is a penalty.
@@ -16,6 +18,7 @@ _HUGE = 1e30  # this is a penalty, however many points have it
 _CONE_OFFSET = 0.3  # of the median height: how far below the best point a cone's tip is taken
 #: Targets are rounded to this, so that rounding in the objective's units does not steer the run.
 _RESOLUTION = 2.0**-20
+LARGEST_EXPONENT = 30.0  # keeps a wild draw finite
 
 
 def without_failures(costs: Array) -> Array:
@@ -60,6 +63,20 @@ def squared_distances(costs: Array) -> Array:
 
 Warp = Callable[[Array], Array]
 WARPS: tuple[Warp, ...] = (standardized, rank_scores, root_distances, squared_distances)
+
+
+def unwarped(
+    xp: ModuleType, targets: Tensor, width: Tensor, shift: Tensor, scale: Tensor
+) -> Tensor:
+    """The heights whose (asinh(height / width) - shift) / scale are these targets."""
+    exponent = xp.minimum(targets * scale + shift, LARGEST_EXPONENT)
+    return width * xp.sinh(xp.maximum(exponent, -LARGEST_EXPONENT))
+
+
+def explained_variance(targets: Array, errors: Array) -> float:
+    """R², or 0 where the predictions are worse than the mean."""
+    total = np.sum((targets - targets.mean()) ** 2)
+    return float(max(0.0, 1 - np.sum(errors**2) / total)) if total else 0.0
 
 
 def _above_best(values: Array) -> Array:

@@ -75,6 +75,10 @@ class Run:
         entries = self.archive.entries
         return int(np.sum(~entries["pending"] & (entries["origin"] != Origin.TOLD)))
 
+    def teaching_ids(self) -> Array:
+        """The rows that the GPs learn from. So far they are those that count as results."""
+        return self.archive.finished_ids()
+
     def evaluated(self) -> Evaluated:
         """The points that have a value, from the last restart on."""
         arrived = np.array(self.archive.arrivals, int)

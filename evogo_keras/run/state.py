@@ -8,6 +8,9 @@ import numpy as np
 
 from evogo_keras.space import Array
 
+#: Each term of a training's loss, by epoch.
+Losses = dict[str, Array]
+
 
 @dataclass(frozen=True)
 class Frame:
@@ -77,6 +80,6 @@ class Trace:
     """A record of one generation's training, for plots."""
 
     generation: int
-    losses: dict[str, Array]  # each term, by epoch
+    losses: Losses
     inputs: Array  # some of γ's inputs, as rows
     outputs: Array  # and where γ sent them

@@ -9,9 +9,18 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
+from typing import TYPE_CHECKING, TypeAlias
 
 from evogo_keras.runtime import devices
 from evogo_keras.runtime.log_filter import start_up_log_hidden
+
+if TYPE_CHECKING:
+    import jax
+    import tensorflow as tf
+
+    Tensor: TypeAlias = jax.Array | tf.Tensor
+else:
+    Tensor = object
 
 SUPPORTED = ("tensorflow", "jax")
 _FOR_A_GP = ("gpflow", "tensorflow", "tensorflow_probability", "tf_keras")

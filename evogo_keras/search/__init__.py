@@ -1,1 +1,1 @@
-"""One generation. Start at `paper.py` or `adaptive.py`; each phase's parts lie beside them."""
+"""From a run to its next batch. `plan.py` says which method makes it, and each has a folder."""

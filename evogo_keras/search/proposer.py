@@ -1,83 +1,87 @@
-"""From a run's evaluations to its next batch: prepare, train, generate, choose.
+"""From a run's evaluations to its next batch, by the methods that the plan names.
 
 A batch is a function of the seed, the evaluations and the cursor alone. That is why a resumed run
 ends exactly as an unbroken one, and why the order in which values arrive does not matter.
 """
 
+import logging
 from dataclasses import replace
-from typing import Any, Generic
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from evogo_keras.config import AdaptiveConfig, PaperConfig
 from evogo_keras.run import Run
 from evogo_keras.run.archive import Evaluated, Origin
-from evogo_keras.run.state import Cursor, State, Trace
+from evogo_keras.run.state import Cursor, SearchState, Trace
 from evogo_keras.runtime import backend
-from evogo_keras.search.adaptive import Adaptive
-from evogo_keras.search.choose import share
-from evogo_keras.search.generate.frontier import frontier_rows
-from evogo_keras.search.generate.novelty import new_rows
+from evogo_keras.search import pool
+from evogo_keras.search.batch import Batch, Moves, new_rows
+from evogo_keras.search.frontier import frontier_rows
+from evogo_keras.search.loans import Loans
+from evogo_keras.search.method import LEAST_POPULATION, Generation, Method, Rng
+from evogo_keras.search.outcomes import Evidence, Outcomes
 from evogo_keras.search.paper import Paper
-from evogo_keras.search.pool import Pool
-from evogo_keras.search.prepare.penalties import with_penalties
-from evogo_keras.search.preset import LEAST_POPULATION, Preset
-from evogo_keras.search.values import Batch, Moves, Rng, Trained
+from evogo_keras.search.penalties import with_penalties
+from evogo_keras.search.plan import Readiness, has_population, plan
+from evogo_keras.search.population import Population
 from evogo_keras.space import Array
 from evogo_keras.space.design import first_rows, rows_around
 
+if TYPE_CHECKING:
+    from evogo_keras.models.loop import Callbacks
+
 #: A trace is for plots, and is saved with the run, so it keeps only this much of γ's moves.
 _TRACED_POINTS, _TRACED_NUMBERS = 100, 20_000
+_log = logging.getLogger("evogo_keras")
 
 
-def proposer_of(run: Run) -> "Proposer[Any]":
-    if run.config.surrogate == "gp":
-        backend.check_gpflow()  # before the first batch is paid for
-    if isinstance(run.config, AdaptiveConfig):
-        return Proposer(run, Adaptive(run.space, run.config, run.population_size, run.maximize))
-    assert isinstance(run.config, PaperConfig)
-    return Proposer(run, Paper(run.space, run.config, run.population_size, run.maximize))
+class Proposer:
+    """Keeps the run's cursor and traces up to date, and what it has fitted until that is stale."""
 
-
-class Proposer(Generic[State]):
-    """Takes a preset through its phases, and keeps the run's cursor and traces up to date."""
-
-    def __init__(self, run: Run, preset: Preset[State]) -> None:
-        self.run, self.preset = run, preset
+    def __init__(self, run: Run) -> None:
+        if (config := run.config).surrogate == "gp":
+            backend.check_gpflow()  # before the first batch is paid for
+        self.run, self.loans = run, Loans(shares=not config.own_parts)
+        self.release = self.loans.release
+        objective = (run.space, run.sign) if callable(config.surrogate) else None
+        given = run.space, max(run.population_size, LEAST_POPULATION), self.loans, objective
+        if isinstance(config, AdaptiveConfig):
+            self.method: Method[Any] = Population(*given, config)
+        else:
+            assert isinstance(config, PaperConfig)
+            self.method = Paper(*given, config)
         # Asking again after a value or two retrains the generation, and does not start a new one.
         self._enough = max(run.population_size // 2, LEAST_POPULATION)
-        self._trained: tuple[tuple[int, int], Trained] | None = None
-        self.pool = Pool(run)
+        self._generation: tuple[tuple[int, int], Generation[SearchState]] | None = None
+        self._outcomes: Outcomes | None = None
+        self._candidates: tuple[Outcomes, pool.Candidates] | None = None
 
     def propose(self, count: int) -> Array:
         """Add up to `count` new points to the run, and return their ids.
 
-        First comes what is left of x0, then what a change has added to the space, then the
-        population's offspring, then the pool's choice.
+        First comes what is left of x0, then what a change has added to the space, then the plan.
         """
         run, rng = self.run, self._rng("batch", len(self.run.archive))
-        starts = run.untried_starts()[:count]
-        batch, cursor = Batch.of(starts, Origin.DESIGN), run.cursor
-        left = count - len(starts)
-        chosen = self._chosen_count(left, has_population=True)
-        frontier = frontier_rows(run, left, left - min(chosen, left // 2), batch.rows, rng)
-        batch += Batch.of(frontier, Origin.FRONTIER)
-        left -= len(frontier)
-        chosen = min(chosen, left)
-        if chosen < left and share.uses_population(run):
+        batch, cursor = Batch.of(run.untried_starts()[:count], Origin.DESIGN), run.cursor
+        left, ready = count - len(batch.rows), Readiness(outcomes=Evidence.of(run).is_enough)
+        most = left - min(plan(run, left, ready).pool, left // 2)
+        batch += Batch.of(frontier_rows(run, left, most, batch.rows, rng), Origin.FRONTIER)
+        left = count - len(batch.rows)
+        if plan(run, left, ready).pool < left and has_population(run):
             evaluated = with_penalties(run, run.evaluated())
             cursor = replace(self._advanced(evaluated), trained_at=len(run.archive.arrivals))
-            if trained := self.trained(cursor, evaluated):
-                successor = self.preset.successor(cursor.state, trained)
-                cursor = replace(cursor, successor=successor)
-                batch += self._offspring(trained, successor, left - chosen, batch.rows, rng)
-            elif cursor.state.first_id == 0:  # after a restart, a fresh design is the point
-                chosen = self._chosen_count(left, has_population=False)
-        if len(batch.rows) + chosen < count:
-            batch += self._design(count - chosen - len(batch.rows), batch.rows, rng)
-        if chosen:
-            batch += self.pool.batch(chosen, batch.rows, rng)
-        if chosen and len(batch.rows) < count:
+            generation = self.generation(cursor, evaluated)
+            ready = Readiness(generation is not None, cursor.state.first_id > 0, ready.outcomes)
+        planned = plan(run, left, ready)
+        _log.info("Batch %d: %s", run.generation + 1, planned)
+        if planned.population and generation:
+            cursor = replace(cursor, successor=generation.successor)
+            batch += self._offspring(generation, planned.population, batch.rows, rng)
+        batch += self._design(count - planned.pool - len(batch.rows), batch.rows, rng)
+        if planned.pool:
+            batch += pool.chosen(run, self.outcomes(), self._pool(), planned.pool, batch.rows, rng)
             batch += self._design(count - len(batch.rows), batch.rows, rng)
         if len(batch.rows) == 0:
             return np.empty(0, int)
@@ -89,75 +93,90 @@ class Proposer(Generic[State]):
             run.traces.append(Trace(run.generation, moves.losses, *sides))
         return ids
 
-    def release(self) -> None:
-        """Hand the compiled models on to the next run."""
-        self.preset.release()
-        self.pool.release()
+    def outcomes(self) -> Outcomes:
+        """A fitted GP for each outcome, on all the values so far."""
+        known = len(self.run.archive.arrivals)
+        if self._outcomes is None or len(self._outcomes.evidence.rows) != known:
+            self._outcomes = Outcomes.fit(Evidence.of(self.run), self.run.config.kernel, self.loans)
+        return self._outcomes
 
-    def latest(self) -> Trained | None:
-        """The training behind the latest batch, or else one on the values so far."""
+    def latest(self) -> Generation[SearchState] | None:
+        """The generation behind the latest batch, or else one from the values so far."""
         cursor = self.run.cursor
         if cursor.successor is None:
             known = len(self.run.archive.arrivals)
             cursor = Cursor(cursor.state, entered_at=known, trained_at=known)
-        return self.trained(cursor, self.run.evaluated())
+        return self.generation(cursor, self.run.evaluated())
 
-    def trained(self, cursor: Cursor[State], evaluated: Evaluated) -> Trained | None:
-        """Leave the model that `cursor` stands for in the trainer; None if the data are too few."""
+    def generation(
+        self, cursor: Cursor[SearchState], evaluated: Evaluated
+    ) -> Generation[SearchState] | None:
+        """The one that `cursor` stands for; None if the data are too few."""
         key = (cursor.entered_at, cursor.trained_at)
-        if self._trained and self._trained[0] == key:
-            return self._trained[1]
+        if self._generation and self._generation[0] == key:
+            return self._generation[1]
         is_seen = evaluated.arrivals < cursor.trained_at
         evaluated = evaluated.where(is_seen & (evaluated.ids >= cursor.state.first_id))
-        if len(evaluated) < self._enough or not np.isfinite(evaluated.costs).any():
+        has_values = len(evaluated) >= self._enough and np.isfinite(evaluated.costs).any()
+        if not has_values or self.run.space.dim == 0:
             return None
-        if self.run.space.dim == 0:
-            return None
-        self._trained = None  # an interrupted training leaves the model half way
+        self._generation = None  # an interrupted training leaves the model half way
         rng = self._rng("training", cursor.trained_at)
-        data = self.preset.prepare(evaluated, cursor.state, rng)
-        self._trained = key, self.preset.train(data, cursor.state, rng)
-        return self._trained[1]
+        self._generation = key, self.method.generation(evaluated, cursor.state, rng, self.callbacks)
+        return self._generation[1]
 
-    def _chosen_count(self, count: int, has_population: bool) -> int:
-        chosen = share.chosen_count(self.run, count, has_population)
-        return chosen if chosen and self.pool.is_ready else 0
+    @cached_property
+    def callbacks(self) -> "Callbacks":
+        from evogo_keras.models.loop import Callbacks
 
-    def _advanced(self, evaluated: Evaluated) -> Cursor[State]:
+        epochs = sum(len(trace.losses.get("loss", ())) for trace in self.run.traces)
+        return Callbacks(self.run.config.callbacks, epochs)
+
+    def _pool(self) -> pool.Candidates:
+        outcomes, config = self.outcomes(), self.run.config
+        if self._candidates is None or self._candidates[0] is not outcomes:
+            assert isinstance(config, AdaptiveConfig)
+            found = pool.candidates(self.run, outcomes, config, self.loans, lambda: self.callbacks)
+            self._candidates = outcomes, found
+        return self._candidates[1]
+
+    def _advanced(self, evaluated: Evaluated) -> Cursor[SearchState]:
         """The next generation's cursor, once enough of this one has been evaluated."""
-        cursor: Cursor[State] = self.run.cursor
+        cursor: Cursor[SearchState] = self.run.cursor
         known = len(self.run.archive.arrivals)
         if cursor.successor is None:
             return replace(cursor, entered_at=known)
         if known - cursor.entered_at < self._enough:
             return cursor
-        return Cursor(self.preset.review(cursor.successor, evaluated, len(self.run.archive)), known)
+        return Cursor(self.method.review(cursor.successor, evaluated, len(self.run.archive)), known)
 
     def _offspring(
-        self, trained: Trained, successor: State, count: int, taken: Array, rng: Rng
+        self, generation: Generation[SearchState], count: int, taken: Array, rng: Rng
     ) -> Batch:
-        run, frame, moves = self.run, trained.data.frame, []
+        run, frame, moves = self.run, generation.data.frame, []
 
         def offspring(count: int, widening: float) -> tuple[Array, Array]:
-            made = self.preset.generate(trained, successor, count, widening, rng)
+            made = generation.offspring(count, widening, rng)
             inputs, outputs = (
                 run.space.decode(frame.to_cube(local)) for local in (made.inputs, made.outputs)
             )
             shown = np.flatnonzero(made.origins == Origin.GENERATED)[:_TRACED_POINTS]
-            moves.append(Moves(trained.losses, inputs[shown], outputs[shown]))
+            moves.append(Moves(generation.losses, inputs[shown], outputs[shown]))
             outputs = run.region.repaired(outputs, rng)
             is_allowed = run.region.allows(outputs)
             return outputs[is_allowed], made.origins[is_allowed]
 
         rows, origins = new_rows(offspring, count, run, taken, rng)
         local = frame.to_local(run.space.encode(rows))
-        costs = self.preset.trainer.predict_costs(local, trained.data, trained.fit)
+        costs = generation.fit.costs_at(local, generation.data)
         predicted = np.full(len(rows), np.nan) if run.goals.limits else run.sign * costs
         return Batch(rows, origins, predicted, moves[0])
 
     def _design(self, count: int, taken: Array, rng: Rng) -> Batch:
         """Points spread over the region, or with a `spread` around x0."""
         run, spread = self.run, self.run.config.spread
+        if count == 0:
+            return Batch.of(taken[:0], Origin.DESIGN)
 
         def design(count: int, widening: float) -> tuple[Array, Array]:
             if spread and len(run.x0):

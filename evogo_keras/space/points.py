@@ -25,7 +25,7 @@ def read_rows(
     positions = [str(index) for index in range(len(space.names))]
     if hasattr(points, "columns") and (space.named or set(space.names) <= set(columns)):
         rows = _by_name(variables, points)
-    elif space.named:
+    elif space.named and not _is_rows(space, points):
         records = [points] if hasattr(points, "keys") else list(points)
         if not all(hasattr(record, "keys") for record in records):
             raise ValueError(f"Give each point as a dict with the keys {space.names}.")
@@ -36,6 +36,13 @@ def read_rows(
     else:
         rows = _by_position(space, points)
     return tidied(space, rows)
+
+
+def _is_rows(space: "Space", points: object) -> bool:
+    """Whether these are a model's rows, and no index can be mistaken for an option's own value."""
+    options = (o for v in space.variables.values() if isinstance(v, Choice) for o in v.choices)
+    is_table = isinstance(points, np.ndarray) and points.ndim == 2 and points.dtype.kind == "f"
+    return is_table and not any(map(is_number, options))
 
 
 def tidied(space: "Space", rows: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -53,4 +53,6 @@ def test_the_paper_preset():
 @pytest.mark.parametrize(("name", "seeds", "target"), [("rover", 5, 4.3), ("pushing", 9, 8.5)])
 def test_rewards(name, seeds, target):
     options = {"obstacles": reference_data("rover_obstacles.csv")} if name == "rover" else {}
-    report(f"reward on {name}", shown(-best_costs(name, seeds, **options)), target)
+    rewards = -best_costs(name, seeds, **options)
+    report(f"reward on {name}", shown(rewards), target)
+    assert np.median(rewards) >= target

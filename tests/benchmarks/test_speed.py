@@ -16,9 +16,9 @@ pytestmark = pytest.mark.benchmark
 
 TWO_RUNS = """
 from evogo_keras.models.loop import TrainingLoop
-from evogo_keras.search.train.walk_trainer import WalkTrainer
-from evogo_keras.surrogates.gaussian_process import GaussianProcess
-from evogo_keras.surrogates.metric_process import MetricProcess
+import evogo_keras.gp.metric
+from evogo_keras.search.population import newton
+from evogo_keras.search.surrogates import GpSurrogate
 
 def timed(part, method):
     def call(*arguments):
@@ -28,10 +28,9 @@ def timed(part, method):
         return answer
     return call
 
-GaussianProcess.fit = timed("GP fit", GaussianProcess.fit)
+GpSurrogate.fit = timed("GP fit", GpSurrogate.fit)
 TrainingLoop.run = timed("training", TrainingLoop.run)
-MetricProcess.fit = timed("GP fit", MetricProcess.fit)
-WalkTrainer.walk = timed("training", WalkTrainer.walk)
+newton.fitted = timed("GP fit", newton.fitted)
 runs = []
 for seed in (5, 6):
     problem = eg.problems.get("rastrigin", int(sys.argv[1]), seed)

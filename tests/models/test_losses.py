@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from evogo_keras.surrogates.gaussian_process import GaussianProcess, paper_regression
 from pairs import cartesian_product, fitted_model, literal_loss, training_data, with_gradient
 
 from evogo_keras.models import CompositeModel, Generator
-from evogo_keras.surrogates.gaussian_process import GaussianProcess, paper_regression
 
 pytestmark = pytest.mark.keras
 

@@ -170,3 +170,14 @@ def test_a_model_of_format_1_predicts_as_it_did():
 def test_a_criterion_that_the_surrogate_cannot_serve_is_refused():
     with pytest.raises(ValueError, match="must be one of none, adversarial; got 'kg'"):
         CompositeModel(Generator(2, ()), criterion="kg")
+
+
+@pytest.mark.parametrize("kind", ["paper", "full", "diagonal", "metric"])
+def test_a_model_of_format_2_computes_as_it_did(kind):
+    model = keras.saving.load_model(TESTS / "data" / "models" / f"{kind}.keras")
+    saved = json.loads((TESTS / "data" / "models" / "expected.json").read_text())
+    x, expected = np.array(saved["inputs"], "float32"), saved["models"][kind]
+    np.testing.assert_allclose(model.predict(x, verbose=0), expected["outputs"], atol=1e-4)
+    np.testing.assert_allclose(model.surrogate(x / 4), expected["means"], atol=2e-3)
+    loss = float(model.loss_terms(x, x[:2] + 1)["loss"])
+    assert loss == pytest.approx(expected["loss"], rel=1e-3)

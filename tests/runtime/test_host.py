@@ -10,7 +10,7 @@ import pytest
 
 import evogo_keras as eg
 from evogo_keras.runtime.log_filter import start_up_log_hidden
-from evogo_keras.search.train import reuse
+from evogo_keras.search import loans
 
 
 def test_only_the_start_up_log_is_hidden(capfd, monkeypatch):
@@ -52,7 +52,7 @@ def test_kerass_global_precision_changes_nothing(policy, settings):
 
     expected = second_batch()
     gc.collect()
-    reuse._idle.clear()  # or the second run would take over the first one's models
+    loans.idle.clear()  # or the second run would take over the first one's models
     keras.config.set_dtype_policy(policy)
     keras.config.set_floatx("float64")
     try:

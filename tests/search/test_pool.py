@@ -7,8 +7,8 @@ import pytest
 from helpers import BATCH, BOUNDS, OPTIMUM, bowl
 
 import evogo_keras as eg
-from evogo_keras.models.pool_model import PoolModel
 from evogo_keras.run.archive import Origin
+from evogo_keras.search.pool.training import PoolModel
 
 GRID = {
     "heat": eg.Levels([20, 25, 40, 90]),

@@ -4,7 +4,7 @@ import pytest
 from evogo_keras import PaperConfig
 from evogo_keras.run.archive import Evaluated
 from evogo_keras.run.costs import without_failures
-from evogo_keras.search.prepare import elites
+from evogo_keras.search.paper.data import prepare
 from evogo_keras.space.sampling import antithetic_batches, latin_hypercube, orthogonal_normal
 
 
@@ -20,7 +20,7 @@ def test_elites_window_and_split(factor, window, rng):
     # The elites are 0 to 9, with a deviation of 2.87. 9.2 was never a parent.
     parents, offspring = [1, 3, 5, 7, 9, 9.5, 11, 20, 30, 40], [0, 2, 4, 6, 8, 9.2, 50, 60, 70, 80]
     config = PaperConfig(window_factor=factor, split_factor=0.2)
-    data = elites.prepare(evaluated(parents, offspring), config, 10, rng)
+    data = prepare(evaluated(parents, offspring), config, 10, rng)
     assert data.costs.tolist() == [*range(10), *window]
     assert data.inferior_costs.tolist() == [*range(2, 10), *window]
     np.testing.assert_allclose(data.frame.to_cube(data.superior)[:, 0], [0, 0.01], atol=1e-12)

@@ -90,10 +90,10 @@ def test_a_loss_that_is_not_finite_costs_a_warning_and_no_more(settings):
 
 @pytest.mark.once
 def test_a_failed_gp_fit_costs_a_warning_and_no_more(monkeypatch):
-    from evogo_keras.surrogates.regression import Regression
+    from evogo_keras.gp.fitting import Fitter
 
-    solve = Regression.solve
-    monkeypatch.setattr(Regression, "solve", lambda self, values: solve(self, values * np.nan))
+    solve = Fitter.solve
+    monkeypatch.setattr(Fitter, "solve", lambda self, values: solve(self, values * np.nan))
     with pytest.warns(eg.EvoGOWarning, match="GP fit failed"):
         result = run()
     assert result.fun < result.history.y[:BATCH].min() / 2
@@ -101,7 +101,7 @@ def test_a_failed_gp_fit_costs_a_warning_and_no_more(monkeypatch):
 
 def test_the_lowest_epochs_weights_are_kept(rng):
     model = eg.models.CompositeModel(eg.models.Generator(2, (), dropout=0), paired=False)
-    loop = TrainingLoop(model, 4, 0.1, [(1, 1), (1, 1)], epoch_steps=1)
+    loop = TrainingLoop(model, keras.optimizers.Adam(), 4, [(1, 1), (1, 1)], epoch_steps=1)
     scripted = iter(zip([3.0, 1.0, 2.0, 5.0], range(4), strict=True))
 
     def take_steps(*_):

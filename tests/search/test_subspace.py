@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import evogo_keras as eg
-from evogo_keras.search.prepare import subspace
+from evogo_keras.search.population import subspace
 
 DIM, BATCH = 24, 200
 MANY = {"full_matrix_limit": 0}  # so that a small problem counts as a large one

@@ -8,7 +8,7 @@ from pairs import with_gradient
 
 import evogo_keras as eg
 from evogo_keras.models import CompositeModel, Generator, losses
-from evogo_keras.models.vae import VaeSampler
+from evogo_keras.search.paper.vae import VaeSampler
 
 pytestmark = pytest.mark.keras
 QUICK = {"preset": "paper", "generator": "small", "train_steps": 90, "augmentation": 0}

@@ -4,17 +4,18 @@ import keras
 import numpy as np
 from keras import ops
 
+from evogo_keras.gp.local import paper_gp
 from evogo_keras.models import CompositeModel, Generator
 from evogo_keras.run.state import Frame
-from evogo_keras.search.values import TrainingData
-from evogo_keras.surrogates.gaussian_process import GaussianProcess, paper_regression
+from evogo_keras.search.method import TrainingData
+from evogo_keras.search.surrogates import GpSurrogate
 
 
 def training_data(points, costs):
     order, dim = np.argsort(costs), points.shape[1]
     points, split = points[order], len(points) // 10
     frame = Frame(np.zeros(dim), np.ones(dim))
-    return TrainingData(frame, points, costs[order], points[split:], points[:split], points)
+    return TrainingData(frame, points, costs[order], points, points[split:], points[:split])
 
 
 def fitted_model(dim=3, count=40, hidden=(16, 16), **options):
@@ -22,7 +23,7 @@ def fitted_model(dim=3, count=40, hidden=(16, 16), **options):
     rng = np.random.default_rng(0)
     points = rng.random((count, dim))
     data = training_data(points, np.sin(2 * points).sum(axis=1) + 0.1 * rng.standard_normal(count))
-    process = GaussianProcess(paper_regression(dim), count, evaluations=10)
+    process = GpSurrogate(paper_gp(dim), count, evaluations=10)
     process.fit(data, np.empty(0), rng)
     model = CompositeModel(Generator(dim, hidden, dropout=0), process.layer, **options)
     model.inverse.reset(rng)  # so that confusing γ with γ′ shows

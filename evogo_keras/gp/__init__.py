@@ -1,0 +1,1 @@
+"""The Gaussian process: `model.py` is GPflow's, and `posterior.py` its frozen copy."""

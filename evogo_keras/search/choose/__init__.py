@@ -1,1 +1,0 @@
-"""Phase 4, for small batches, constraints and several objectives: the GPs choose from a pool."""

@@ -1,1 +1,0 @@
-"""Phase 3, population generation: the trained γ makes the next batch."""
