@@ -78,3 +78,4 @@ parts:
       - file: reference/benchmarks
       - file: reference/limits
       - file: reference/code
+      - file: reference/changelog

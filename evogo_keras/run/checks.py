@@ -21,8 +21,8 @@ def check_run(run: Run) -> None:
         )
     if not run.config.has_pool:
         raise ValueError(
-            "Constraints and several objectives need the pool, with its own γ and loss. Leave out "
-            "pool='none', and any generator, surrogate or criterion of your own."
+            "Constraints and several objectives need the pool, with its own GPs, γ and loss. Leave "
+            "out any generator, surrogate or criterion of your own, and pool='none'."
         )
     from evogo_keras.space.design import check_not_empty
 

@@ -72,7 +72,8 @@ def check_gpflow() -> None:
         raise ModuleNotFoundError(
             f"This needs a GP, which GPflow fits, and {missing[0]} is not installed. In the "
             "evogo-keras checkout, run: pip install --group gp && pip install --no-deps gpflow. "
-            'A run with surrogate="mlp" needs no GP, but gives no predictions or advice.',
+            'Only a new run with surrogate="mlp" (--set surrogate=mlp), for one objective without '
+            "constraints, can do without. It gives no predictions, advice or report.",
             name=missing[0],
         )
 
