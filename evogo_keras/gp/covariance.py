@@ -70,7 +70,7 @@ def _evaluate(
     if kind == "Linear":
         return products
     if kind == "Constant" or inner is row_by_row:
-        return variance * xp.ones_like(products)
+        return (variance + own[..., -1:] * kind.endswith(RIPPLES)) * xp.ones_like(products)
     norms = row_by_row(xp, a, a) + xp.swapaxes(row_by_row(xp, b, b), -1, -2)
     squared = xp.maximum(norms - 2 * products, _LEAST_SQUARED_DISTANCE)
     if kind == "SquaredExponential":

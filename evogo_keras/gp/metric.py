@@ -6,7 +6,7 @@ from scipy import special
 from evogo_keras.gp.fitting import Fitter
 from evogo_keras.gp.kernels import MetricKernel
 from evogo_keras.gp.model import GaussianProcess, Hyperparameter, Warp, gpflow, in_float64, tf
-from evogo_keras.run.costs import explained_variance, standardized
+from evogo_keras.run.costs import explained_variance, rounded, standardized
 from evogo_keras.run.state import Frame
 from evogo_keras.runtime.backend import Tensor
 from evogo_keras.space import Array
@@ -72,7 +72,7 @@ class MetricFitter(Fitter):
         kernel.scale.assign(1.0)
         heights = costs / 2 - costs[0] / 2  # halved, so that no difference overflows
         with np.errstate(all="ignore"):  # a failed fit raises below
-            heights = heights / (np.median(heights) or heights.max() or 1.0)
+            heights = rounded(heights / (np.median(heights) or heights.max() or 1.0))
             starts = self._starts(points / radius, heights)
         far, high = (squared_radii / radius**2) ** 3, np.minimum(heights, _HIGHEST) ** 2
         inputs = np.c_[points, np.ones(len(points)), far, high]

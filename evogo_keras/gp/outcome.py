@@ -13,7 +13,7 @@ from evogo_keras.gp.kernels import Trended, TwoScales
 from evogo_keras.gp.local import KernelBuilder
 from evogo_keras.gp.model import GaussianProcess, Hyperparameter, Warp, in_float64, tf, tfp
 from evogo_keras.gp.posterior import JITTER, Posterior
-from evogo_keras.run.costs import LARGEST_EXPONENT, unwarped
+from evogo_keras.run.costs import LARGEST_EXPONENT, rounded, unwarped
 from evogo_keras.runtime.backend import Tensor
 from evogo_keras.space import Array
 
@@ -102,7 +102,7 @@ class Outcome:
         return mean[:, 0], std[:, 0]
 
     def targets(self, values: ArrayLike) -> Array:
-        return self._warped(_rounded((np.asarray(values) - self.zero) / self.unit))
+        return self._warped(rounded((np.asarray(values) - self.zero) / self.unit))
 
     def values(self, targets: Array) -> Array:
         return self.zero + self.unit * unwarped(np, targets, *self.warp)
@@ -167,7 +167,7 @@ class OutcomeFitter(Fitter):
         model, rows = self.model, self.model.warp.rows
         halves = values / 2 - zero / 2  # the difference itself may overflow
         unit = 2 * (np.median(np.abs(halves)) or np.abs(halves).max()) or 1.0
-        heights = _rounded(halves / (unit / 2))
+        heights = rounded(halves / (unit / 2))
         model.kernel.centre.assign(centre)
         self.observe(cube[:rows], heights[:rows])
         try:
@@ -191,9 +191,3 @@ class OutcomeFitter(Fitter):
             model.likelihood.variance.numpy()[0],
             [variable.numpy() for variable in model.trainable_variables],
         ).with_likeliest_mean()
-
-
-def _rounded(heights: Array) -> Array:
-    """To 24 bits, so that rounding in the outcome's own units does not steer the run."""
-    fractions, exponents = np.frexp(heights)
-    return np.ldexp(np.round(fractions * 2**24) / 2**24, exponents)

@@ -65,6 +65,12 @@ Warp = Callable[[Array], Array]
 WARPS: tuple[Warp, ...] = (standardized, rank_scores, root_distances, squared_distances)
 
 
+def rounded(heights: Array) -> Array:
+    """To 24 bits, so that rounding in the outcome's own units does not steer the run."""
+    fractions, exponents = np.frexp(heights)
+    return np.ldexp(np.round(fractions * 2**24) / 2**24, exponents)
+
+
 def unwarped(
     xp: ModuleType, targets: Tensor, width: Tensor, shift: Tensor, scale: Tensor
 ) -> Tensor:

@@ -75,15 +75,15 @@ def test_a_warm_started_gp_recovers_from_a_fit_to_noise(rng):
 
 
 def test_the_posterior_in_numpy_is_gpflows_and_has_its_gradients(rng):
-    from evogo_keras.baselines.gp import RefittedGP, with_priors
+    from evogo_keras.baselines.gp import RefittedGP, moments, with_priors
 
     points, fresh = rng.random((2, 30, 3))
     gp = RefittedGP(with_priors(3))
     gp.fit(points, np.sin(points @ [6, 2, 1]))
-    mean, std, *gradients = gp.posterior().moments(fresh)
+    mean, std, *gradients = moments(gp.model.frozen(), fresh)
     np.testing.assert_allclose([mean, std**2], gp.predict(fresh), atol=1e-8)
     for axis, step in enumerate(1e-5 * np.eye(3)):
-        ahead, behind = (gp.posterior().moments(fresh + way * step)[:2] for way in (1, -1))
+        ahead, behind = (moments(gp.model.frozen(), fresh + way * step)[:2] for way in (1, -1))
         slopes = np.subtract(ahead, behind) / 2e-5
         np.testing.assert_allclose(np.array(gradients)[:, :, axis], slopes, atol=1e-5)
 

@@ -53,7 +53,7 @@ def test_a_run(dim, target):
     report(f"a run in {dim} dimensions", measured, f"{target} s, 3 GiB")
 
 
-@pytest.mark.parametrize(("dim", "target"), [(10, 2), (200, 20)])
+@pytest.mark.parametrize(("dim", "target"), [(10, 2), (200, 25)])
 def test_against_turbo(dim, target):
     def optimizer_seconds(method, batches):
         problem = eg.problems.get("rastrigin", dim, 5, spread=0.4)

@@ -64,7 +64,7 @@ def test_a_callback_can_stop_a_generations_training():
 
 class Halving(keras.optimizers.schedules.LearningRateSchedule):
     def __call__(self, step):
-        return 0.01 * 0.5 ** keras.ops.cast(step, "float32")
+        return 1e-4 * 0.5 ** keras.ops.cast(step, "float32")
 
     def get_config(self):
         return {}
@@ -79,7 +79,7 @@ def test_each_training_starts_the_users_optimizer_and_schedule_afresh(method):
             seen.append((type(self.model.optimizer), float(self.model.optimizer.learning_rate)))
 
     batches(3, **METHODS[method], optimizer=given, callbacks=[Note()])
-    assert seen[:2] == [(keras.optimizers.RMSprop, pytest.approx(0.01))] * 2
+    assert seen[:2] == [(keras.optimizers.RMSprop, pytest.approx(1e-4))] * 2
     assert not given.built
 
 

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
-from evogo_keras.surrogates.gaussian_process import GaussianProcess, paper_regression
 from pairs import cartesian_product, fitted_model, literal_loss, training_data, with_gradient
 
+from evogo_keras.gp.local import paper_gp
 from evogo_keras.models import CompositeModel, Generator
+from evogo_keras.search.surrogates import GpSurrogate
 
 pytestmark = pytest.mark.keras
 
@@ -38,13 +39,13 @@ def test_posteriors_computed_beforehand_give_the_same_loss(fitted):
 def test_the_authors_loss_is_that_of_gpflows_joint_posterior_pair_by_pair(rng):
     points = rng.random((20, 3))
     data = training_data(points, np.sin(3 * points).sum(axis=1))
-    process = GaussianProcess(paper_regression(3), 20, evaluations=10)
+    process = GpSurrogate(paper_gp(3), 20, evaluations=10)
     targets = process.fit(data, np.empty(0), rng).targets
     model = CompositeModel(Generator(3, (16,), dropout=0), process.layer, "authors", std_weight=1)
     model.inverse.reset(rng)
 
     def moments(a, b):
-        mean, covariance = process.regression.predict_f(np.array([a, b], float), full_cov=True)
+        mean, covariance = process.model.predict_f(np.array([a, b], float), full_cov=True)
         return [1, -1] @ mean.numpy()[:, 0], [1, -1] @ covariance.numpy()[0] @ [1, -1]
 
     def term(a, b, difference):

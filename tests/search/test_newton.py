@@ -21,8 +21,12 @@ TURN = stats.special_ortho_group.rvs(3, random_state=1)
 
 
 def ridge(x):
-    """A rotated valley, a thousand times as long as it is wide, and no quadratic."""
-    return np.log1p(np.sum(((x - OPTIMUM) @ TURN * [1, 30, 1000]) ** 2, axis=-1)) ** 3
+    """A rotated valley, a thousand times as long as it is wide, and no quadratic.
+
+    It has six variables. In three, training alone often ends at the limits of float64 too.
+    """
+    turn = stats.special_ortho_group.rvs(6, random_state=1)
+    return np.log1p(np.sum(((x - 1) @ turn * np.logspace(0, 3, 6)) ** 2, axis=-1)) ** 3
 
 
 def walked(result):
@@ -52,7 +56,10 @@ def test_the_metric_finds_the_one_direction_that_matters(rng):
 @pytest.mark.once
 def test_walking_beats_cautious_steps_in_a_narrow_valley():
     walking, cautious = (
-        [run(ridge, batches=10, seed=seed, **POPULATION, walk_steps=steps) for seed in range(3)]
+        [
+            run(ridge, [(-5, 5)] * 6, 10, seed=seed, **POPULATION, walk_steps=steps)
+            for seed in range(3)
+        ]
         for steps in (12, 0)
     )
     assert walked(walking[0])[:4] == [False, False, False, True]  # from 100 points on

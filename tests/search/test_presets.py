@@ -36,10 +36,16 @@ def test_the_default_without_a_full_matrix():
 
 
 @pytest.mark.parametrize(
-    ("settings", "limit"), [(POPULATION, 1e-5), (PAPER, 0.5)], ids=["adaptive", "paper"]
+    ("settings", "size", "limit"),
+    # With 30 points, rounding decides whether the paper's population collapses early.
+    [(POPULATION, BATCH, 1e-5), (PAPER, 2 * BATCH, 0.5)],
+    ids=["adaptive", "paper"],
 )
 @pytest.mark.once
-def test_an_untrained_generator_does_clearly_worse(settings, limit):
+def test_an_untrained_generator_does_clearly_worse(settings, size, limit):
+    def run(**options):
+        return eg.minimize(bowl, BOUNDS, 8 * size, size, **options)
+
     trained = [run(seed=seed, **settings) for seed in range(3)]
     untrained = [run(seed=seed, **settings | {"train_steps": 0}) for seed in range(3)]
     assert np.median([result.fun for result in trained]) < limit

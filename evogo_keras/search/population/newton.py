@@ -67,7 +67,7 @@ def descent(
     # The points from before a change of the space crowd in the old box, and would set the scale.
     changes = evaluated.generations[evaluated.origins == Origin.FRONTIER]
     is_current = evaluated.generations >= changes.max(initial=evaluated.generations.min())
-    evaluated = evaluated.where(is_current & np.isfinite(evaluated.costs))
+    evaluated = evaluated.where(is_current & (without_failures(evaluated.costs) == evaluated.costs))
     found = None
     try:
         if config.metric and dim > max(config.full_matrix_limit, 2 * subspace.MOST_DIRECTIONS):
