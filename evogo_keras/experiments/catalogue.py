@@ -54,7 +54,7 @@ _LARGE = functions(200) + control("landing", "rover", "walker", "ant")
 
 
 def _varied(name: str, reproduces: str, variants: list[Method], *outputs: str) -> Experiment:
-    everything = ("curves", "quartiles", "pooled", *outputs)
+    everything = ("curves", "quartiles", "pooled", "effects", *outputs)
     return Experiment(name, reproduces, _LARGE, [PAPER, *variants], everything, laptop_dim=10)
 
 
@@ -148,7 +148,7 @@ _ALL = [
         "the 5-dimensional, 100-evaluation table",
         [replace(task, budget=100, batch_size=10) for task in functions(5)],
         [ADAPTIVE, *methods.AUGMENTATIONS, *baseline("bogp", "tpe", "sade-ss"), *_CENTRE],
-        ("quartiles", "means", "pooled"),
+        ("quartiles", "means", "pooled", "effects"),
         "The paper states a population of 100, which would leave no second generation. "
         "It is 10 here.",
     ),
@@ -201,9 +201,9 @@ _ALL = [
     ),
     Experiment(
         "adaptive-ablation",
-        "ours: the default preset's cautious step without each of its additions",
+        "ours: the default preset's training of γ without each of its additions",
         off_centre(10) + tasks.bbob(10, (8, 10, 17, 21)) + control("rover"),
-        [methods.CAUTIOUS, *methods.ADAPTIVE_ABLATIONS],
+        [methods.TRAINING_ALONE, *methods.ADAPTIVE_ABLATIONS],
         ("curves", "quartiles", "wins", "pooled"),
     ),
     Experiment(
@@ -216,16 +216,16 @@ _ALL = [
     ),
     Experiment(
         "walk-ablation",
-        "ours: the default preset without its walk, its metric or its network",
+        "ours: the default preset without its Newton steps, their metric or its network",
         tasks.bbob(10),
         [ADAPTIVE, *methods.WALK_ABLATIONS],
         ("curves", "quartiles", "wins", "pooled"),
     ),
     Experiment(
         "valleys",
-        "ours: oblique valleys among many variables, where the walk keeps to a subspace",
+        "ours: oblique valleys among many variables, where Newton steps keep to a subspace",
         tasks.valleys(200, "discus", "schwefel") + tasks.valleys(1000, "discus"),
-        [ADAPTIVE, methods.CAUTIOUS, *baseline("cma-es-full", "cma-es")],
+        [ADAPTIVE, methods.TRAINING_ALONE, *baseline("cma-es-full", "cma-es")],
     ),
     Experiment(
         "good-start",

@@ -207,12 +207,12 @@ AUGMENTATIONS = _variants(
 WALK_ABLATIONS = _variants(
     "adaptive",
     {
-        "no-walk": ("cautious steps alone", {"walk_steps": 0}),
+        "no-walk": ("no Newton steps", {"walk_steps": 0}),
         "no-metric": ("metric not fitted", {"metric": False}),
         "no-network": ("no network in γ", {"generator": "none"}),
     },
 )
-CAUTIOUS = WALK_ABLATIONS[0]
+TRAINING_ALONE = WALK_ABLATIONS[0]
 _STEP_ABLATIONS = _variants(
     "adaptive",
     {
@@ -227,7 +227,7 @@ _STEP_ABLATIONS = _variants(
         "no-mlp": ("no MLP in γ", {"generator": "none"}),
     },
 )
-BEST_POINTS = replace(_STEP_ABLATIONS[0], colour="#e69f00")  # the first colour is CAUTIOUS's
+BEST_POINTS = replace(_STEP_ABLATIONS[0], colour="#e69f00")  # TRAINING_ALONE has the first
 ADAPTIVE_ABLATIONS = [m.changed(walk_steps=0) for m in (BEST_POINTS, *_STEP_ABLATIONS[1:])]
 POOL_ABLATIONS = _variants(
     "adaptive",

@@ -7,7 +7,6 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -47,18 +46,19 @@ class View:
         return View(Results(replace(plan, experiment=experiment), self.results.store))
 
     def against(self, method: str) -> dict[str, int]:
-        """On how many tasks the first method's median is ahead of this one's, tied and behind.
+        """On how many tasks the first method is ahead of this one, tied and behind.
 
-        A task counts if both have runs there, and none that met its time limit. The last entry
-        is the fewest seeds that either has.
+        A task counts if they share seeds there, and no run met its time limit. The last entry
+        is the fewest seeds that they share.
         """
         first = self.results.experiment.methods[0].name
         if method == first:
             raise ValueError(f"{first!r} is the first method, which is compared. Name another.")
         rows = self.only(methods=[first, method]).results.rows
-        pairs = [row for row in rows if all(c.usable and not c.count("capped") for c in row)]
-        signs = [np.sign(np.median(b.costs) - np.median(a.costs)) for a, b in pairs]
-        seeds = min((len(cell.costs) for row in pairs for cell in row), default=0)
+        pairs = [(a, b) for a, b in rows if not a.count("capped") + b.count("capped")]
+        pairs = [(a.beside(b), b) for a, b in pairs if a.beside(b).usable]
+        signs = [a.lead_over(b) for a, b in pairs]
+        seeds = min((len(a.usable) for a, _ in pairs), default=0)
         counts = {"ahead": signs.count(1), "tied": signs.count(0), "behind": signs.count(-1)}
         return counts | {"seeds": seeds}
 

@@ -18,6 +18,7 @@ TABLES: dict[str, Callable[[Results], Any]] = {
     "throughput": tables.throughput,
     "wins": tables.wins,
     "pooled": tables.pooled,
+    "effects": tables.effects,
     "moves": tables.moves,
     "parameters": tables.parameters,
 }

@@ -1,6 +1,6 @@
 """An experiment's records, arranged by task and method, and statistics of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import stats
@@ -30,12 +30,27 @@ class Cell:
         return np.array([record.last("cost") for record in self.usable])
 
     @property
+    def typical(self) -> float:
+        """The cost by which methods are compared: the median, or on a campaign the mean."""
+        return float(np.mean(self.costs) if self.task.is_campaign else np.median(self.costs))
+
+    @property
     def sign(self) -> int:
         """The factor from costs to what is shown: rewards are positive."""
         return -1 if self.task.is_reward else 1
 
     def count(self, status: str) -> int:
         return sum(record.status == status for record in self.records)
+
+    def beside(self, other: "Cell") -> "Cell":
+        """Only the runs whose seed the other has too. A seed also chooses the instance."""
+        seeds = {record.definition["seed"] for record in other.usable}
+        return replace(self, records=[r for r in self.usable if r.definition["seed"] in seeds])
+
+    def lead_over(self, other: "Cell") -> int:
+        """1, 0 or -1: whether it is ahead, tied or behind, on the seeds that both have."""
+        own, others = self.beside(other).typical, other.beside(self).typical
+        return (own < others) - (own > others)
 
     def curves(self, axis: str) -> tuple[Array, Array]:
         """Positions on an axis, and each run's cost at them: infinite before its first."""
@@ -73,27 +88,28 @@ def rank_sum_tests(row: list[Cell]) -> Array:
     """Each cell's two-sided p-value against the first, Holm-corrected within the row, or NaN."""
     p_values = np.full(len(row), np.nan)
     for index, cell in enumerate(row[1:], 1):
-        if len(cell.costs) and len(row[0].costs):
-            p_values[index] = stats.mannwhitneyu(row[0].costs, cell.costs).pvalue
+        first, other = row[0].beside(cell), cell.beside(row[0])
+        if other.usable:
+            p_values[index] = stats.mannwhitneyu(first.costs, other.costs).pvalue
     tested = ~np.isnan(p_values)
     p_values[tested] = holm(p_values[tested])
     return p_values
 
 
-def paired_signs(rows: list[list[Cell]]) -> dict[str, Array]:
-    """By label, the sign of each run's cost less that of the first method with the same seed."""
+def paired_costs(rows: list[list[Cell]]) -> dict[str, Array]:
+    """By label, a row for each finished run: its cost, and the first method's with that seed."""
 
     def by_seed(cell: Cell) -> dict[int, float]:
         finished = (record for record in cell.records if record.status == "finished")
         return {record.definition["seed"]: record.last("cost") for record in finished}
 
-    signs: dict[str, list[int]] = {}
+    costs: dict[str, list[tuple[float, float]]] = {}
     for first, *others in rows:
         reference = by_seed(first)
         for cell in others:
             pairs = [(c, reference[seed]) for seed, c in by_seed(cell).items() if seed in reference]
-            signs.setdefault(cell.method.label, []).extend((a > b) - (a < b) for a, b in pairs)
-    return {label: np.array(found) for label, found in signs.items() if found}
+            costs.setdefault(cell.method.label, []).extend(pairs)
+    return {label: np.array(pairs) for label, pairs in costs.items() if pairs}
 
 
 def sign_tests(signs: list[Array]) -> Array:

@@ -10,31 +10,35 @@ from scipy import stats
 
 from evogo_keras.experiments import published
 from evogo_keras.experiments.records import Record
-from evogo_keras.experiments.results import Cell, Results, paired_signs, rank_sum_tests, sign_tests
+from evogo_keras.experiments.results import Cell, Results, paired_costs, rank_sum_tests, sign_tests
 from evogo_keras.problems.functions import NumericalFunction
 
 SIGNIFICANCE = 0.05
 _LARGEST = 1e100  # stands for the regret of a run with no feasible point, so that it has quartiles
+_SMALLEST = 1e-8  # lower errors count as equal in a ratio
+_FEWEST_PAIRS = 6  # with fewer, not even a clean sweep is significant
+_SMALL_FACTOR = 2
 
 
 def quartiles(results: Results) -> pd.DataFrame:
     """Median [quartiles] of the best value or reward; n is the number of seeds.
 
     A method marked + or − is better or worse than the first by a rank-sum test at 5 %,
-    Holm-corrected within the task.
+    on the seeds that both have, Holm-corrected within the task. Beside a method with fewer seeds
+    stands the first method's median on those.
     """
     marks = {}
     for row in results.rows:
         for cell, p_value in zip(row, rank_sum_tests(row), strict=True):
             if p_value < SIGNIFICANCE:
-                marks[id(cell)] = " +" if np.median(cell.costs) < np.median(row[0].costs) else " −"
+                marks[id(cell)] = " +" if cell.lead_over(row[0]) > 0 else " −"
 
     def text(cell: Cell) -> str:
         low, median, high = np.percentile(cell.sign * cell.costs, [25, 50, 75])
         spread = f" [{low:.3g}, {high:.3g}]" if len(cell.costs) > 1 else ""
         return f"{median:.4g}{spread}{marks.get(id(cell), '')}"
 
-    return _grid(results, text)
+    return _grid(results, text, compare=True)
 
 
 def means(results: Results) -> pd.DataFrame:
@@ -62,7 +66,7 @@ def regrets(results: Results) -> pd.DataFrame:
         error = f" ± {stats.sem(finished):.2g}" if len(finished) > 1 else ""
         return f"{np.mean(finished):.3g}{error}"
 
-    return _grid(results, text)
+    return _grid(results, text, compare=True)
 
 
 def generations(results: Results) -> pd.DataFrame:
@@ -96,7 +100,7 @@ def throughput(results: Results) -> pd.DataFrame:
 
 
 def wins(results: Results) -> pd.DataFrame:
-    """On how many tasks the first method's median is no worse than each other's."""
+    """On how many tasks the first method is no worse than each other, on the seeds they share."""
     pairs: dict[str, dict[str, list[tuple[Cell, Cell]]]] = {}
     for first, *others in results.rows:
         by_method = pairs.setdefault(f"{first.task.dim} dimensions", {})
@@ -104,11 +108,11 @@ def wins(results: Results) -> pd.DataFrame:
             by_method.setdefault(cell.method.label, []).append((first, cell))
 
     def text(group: list[tuple[Cell, Cell]]) -> str:
-        compared = [(a, b) for a, b in group if a.usable and b.usable]
+        compared = [(a, b) for a, b in group if a.beside(b).usable]
         if not compared:
             _, cell = group[0]
             return results.plan.absence(cell.task, cell.method)
-        won = sum(np.median(a.costs) <= np.median(b.costs) for a, b in compared)
+        won = sum(a.lead_over(b) >= 0 for a, b in compared)
         capped = sum(a.count("capped") + b.count("capped") > 0 for a, b in compared)
         return f"{won} of {len(compared)}" + (f" ({capped} capped)" if capped else "")
 
@@ -121,10 +125,34 @@ def pooled(results: Results) -> pd.DataFrame:
 
     p is from a two-sided sign test, Holm-corrected over the methods. Capped runs are left out.
     """
-    signs = paired_signs(results.rows)
+    pairs = paired_costs(results.rows)
+    signs = {label: (p[:, 0] > p[:, 1]) * 1 - (p[:, 0] < p[:, 1]) for label, p in pairs.items()}
     counts = {label: (np.sum(s < 0), np.sum(s == 0), np.sum(s > 0)) for label, s in signs.items()}
     table = pd.DataFrame.from_dict(counts, "index", columns=["better", "tied", "worse"])
     return table.assign(p=[f"{p_value:.2g}" for p_value in sign_tests(list(signs.values()))])
+
+
+def effects(results: Results) -> pd.DataFrame:
+    """Each method's error over the first's on the same instance, as a geometric mean.
+
+    The 95 % interval is Student's, on the logarithms. A method is better or worse if it excludes 1,
+    and else level if it lies within a factor of two. Rewards and capped runs are left out.
+    """
+    functions, lines = [row for row in results.rows if not row[0].task.is_reward], {}
+    for label, pairs in paired_costs(functions).items():
+        logs = np.subtract(*np.log(pairs.clip(_SMALLEST)).T)
+        interval, finding = "too few pairs", "inconclusive"
+        if len(logs) >= _FEWEST_PAIRS:
+            margin = stats.t.isf(SIGNIFICANCE / 2, len(logs) - 1) * stats.sem(logs)
+            low, high = np.exp([logs.mean() - margin, logs.mean() + margin])
+            interval = f"{_rounded(low)} to {_rounded(high)}"
+            if low > 1 or high < 1:
+                finding = "worse" if low > 1 else "better"
+            elif max(high, 1 / low) < _SMALL_FACTOR:
+                finding = "level"
+        better = f"{np.sum(logs < 0)} of {len(logs)}"
+        lines[label] = _rounded(np.exp(logs.mean())), interval, better, finding
+    return pd.DataFrame.from_dict(lines, "index", columns=["ratio", "interval", "better in", "is"])
 
 
 def moves(results: Results) -> pd.DataFrame:
@@ -210,9 +238,18 @@ def markdown(table: pd.DataFrame) -> str:
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
-def _grid(results: Results, text: Callable[[Cell], str]) -> pd.DataFrame:
-    def entry(cell: Cell) -> str:
+def _rounded(number: float) -> str:
+    return f"{float(f'{number:.2g}'):,g}"
+
+
+def _grid(results: Results, text: Callable[[Cell], str], compare: bool = False) -> pd.DataFrame:
+    """With `compare`, a cell with fewer seeds also gives the first method's value on those."""
+
+    def entry(cell: Cell, first: Cell) -> str:
         notes = [f"n = {len(cell.usable)}"] if cell.usable else []
+        same = first.beside(cell)
+        if compare and cell.count("finished") and 0 < len(same.usable) < len(first.usable):
+            notes.append(f"first method: {same.sign * same.typical:.4g}")
         if capped := [record for record in cell.records if record.status == "capped"]:
             share = 100 * fmean(r.last("evaluations") for r in capped) / cell.task.budget
             notes.append(f"{len(capped)} capped at {duration(min(r.time_cap for r in capped))}")
@@ -225,7 +262,7 @@ def _grid(results: Results, text: Callable[[Cell], str]) -> pd.DataFrame:
         return f"{text(cell)} ({'; '.join(notes)})"
 
     return pd.DataFrame(
-        [[entry(cell) for cell in row] for row in results.rows],
+        [[entry(cell, row[0]) for cell in row] for row in results.rows],
         [task.title for task in results.experiment.tasks],
         [method.label for method in results.experiment.methods],
     )

@@ -9,6 +9,7 @@ from evogo_keras.problems.base import Problem
 from evogo_keras.space import Array
 from evogo_keras.space.limits import MAX_DIMENSIONS, whole_number
 
+# This, and the "results" scales, are those of the authors' program (github.com/EMI-Group/evogo).
 _MOST_ROTATED = 20
 
 
@@ -56,8 +57,8 @@ class NumericalFunction(Problem):
         seed: Draws the optimum and the rotation.
         spread: The optimum is uniform in 0.5 ± `spread`: 0.1 in the paper, 0.4 off-centre.
         rotate: Whether the axes are rotated. By default they are up to 20 dimensions.
-        definition: "results" has the scales that give the paper's numbers, and "table" those of
-            its formula table, which has no rotation.
+        definition: "results" has the scales of the authors' program, which give the paper's
+            numbers, and "table" those of its formula table, which has no rotation.
     """
 
     vectorized = True

@@ -12,6 +12,8 @@ _IDLE, _LEFT_ENGINE, _MAIN_ENGINE, _RIGHT_ENGINE = range(4)
 class Landing(Episodic):
     """12 variables. The reward is the mean return of the middle half of the episodes.
 
+    That score and the default range are those of the authors' program (github.com/EMI-Group/evogo).
+
     Args:
         seed: Draws the episodes' seeds.
         high: Each constant ranges from 0 to this. TuRBO's benchmark has 2.

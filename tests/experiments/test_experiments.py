@@ -75,6 +75,54 @@ def test_pooling_finds_a_difference_that_no_single_task_can_show(tmp_path):
     assert tables.pooled(results).loc["Random search"].tolist() == [0, 0, 8, f"{2 / 2**8:.2g}"]
 
 
+def with_costs(folder, first, other, task=None):
+    """The results of two methods whose runs end at these costs, seed by seed."""
+    task, compared = task or tasks.functions(3)[0], baseline("cross-entropy", "random")
+    plan = scales.plan(Experiment("test", "", [task], compared, seeds=len(first)), "paper")
+    store, record = Store(folder), execute(small_plan(*baseline("centre")).runs[0])
+    for method, costs in zip(compared, (first, other), strict=True):
+        for run, cost in zip(plan.of(task, method), costs, strict=False):
+            curve = record.curve | {"cost": [float(cost)]}
+            store.put(run, replace(record, definition=run.definition(), curve=curve))
+    return Results(plan, store)
+
+
+@pytest.mark.parametrize(
+    ("ratios", "row"),
+    [
+        ([2, 8] * 3, ["4", "1.8 to 8.9", "0 of 6", "worse"]),
+        ([1 / 2, 1 / 8] * 3, ["0.25", "0.11 to 0.55", "6 of 6", "better"]),
+        ([1.25, 0.8] * 3, ["1", "0.77 to 1.3", "3 of 6", "level"]),
+        ([4, 1 / 4] * 3, ["1", "0.2 to 4.9", "3 of 6", "inconclusive"]),
+        ([400] * 5, ["400", "too few pairs", "0 of 5", "inconclusive"]),
+    ],
+)
+def test_an_effect_is_a_ratio_of_errors_with_an_interval(tmp_path, ratios, row):
+    first = 10.0 ** np.arange(8)  # instances differ far more than the methods do
+    results = with_costs(tmp_path, first, first[: len(ratios)] * ratios)
+    assert tables.effects(results).loc["Random search"].tolist() == row
+
+
+def test_an_effect_leaves_out_rewards_and_takes_solved_runs_as_equal(tmp_path):
+    assert tables.effects(with_costs(tmp_path, [-1] * 6, [-2] * 6, *tasks.control("rover"))).empty
+    solved = tables.effects(with_costs(tmp_path, [0] * 6, [1e-12] * 6))
+    assert solved.iloc[0].tolist() == ["1", "1 to 1", "0 of 6", "level"]
+
+
+def test_methods_are_compared_on_the_seeds_that_both_have(tmp_path):
+    results = with_costs(tmp_path, [21, 22, 23, 24, *[1] * 30], [11, 12, 13, 14])
+    assert tables.quartiles(results).iloc[0, 1].endswith("+ (n = 4; first method: 22.5)")
+    assert tables.wins(results).iloc[0, 0] == "0 of 1"
+    counts = {"ahead": 0, "tied": 0, "behind": 1, "seeds": 4}
+    assert notebook.View(results).against("random") == counts
+
+
+def test_campaigns_are_compared_by_the_means_that_their_tables_show(tmp_path):
+    results = with_costs(tmp_path, [0, 0, 9, 0], [1, 1, 1], *tasks.campaigns(5, "branin"))
+    assert tables.regrets(results).iloc[0, 1] == "1 ± 0 (n = 3; first method: 3)"
+    assert notebook.View(results).against("random")["behind"] == 1
+
+
 def test_the_table_of_moves_tells_arrows_toward_the_optimum_from_those_away(tmp_path):
     plan, store = scales.plan(EXPERIMENTS["dynamics"], "laptop"), Store(tmp_path)
     for run, radii in zip(plan.runs, ([0.4, 0.3, 0.2, 0.1], [0.1, 0.2, 0.2, 0.3]), strict=True):
