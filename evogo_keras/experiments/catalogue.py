@@ -173,7 +173,7 @@ _ALL = [
         "ours: the baselines that were written here, beside Optuna's GP sampler",
         [replace(task, budget=100) for task in campaigns(1, "hartmann6", "ackley10")],
         baseline("optuna-gp", *_WRITTEN_HERE, "random-rows"),
-        ("curves", "regrets", "pooled"),
+        ("curves", "regrets", "pooled", "effects"),
         "Each method has 100 evaluations, one at a time.",
         seeds=5,
     ),
