@@ -32,6 +32,13 @@ _CRITERIA = ("kg", "authors", "lcb", "mean", "adversarial", "none")
 #: The criteria that need a GP's deviations, and those that need γ′.
 UNCERTAIN, PAIRED = ("kg", "authors", "lcb"), ("kg", "authors", "adversarial")
 _OPTIMIZERS = ("adam", "adamw", "adamax", "nadam", "lamb", "lion", "rmsprop", "adagrad", "sgd")
+_REFUSED_CALLBACKS = dict.fromkeys(
+    ("ModelCheckpoint", "BackupAndRestore"),
+    "a model in training is not in your units. Save optimizer.model, or pass checkpoint=",
+) | dict.fromkeys(
+    ("LearningRateScheduler", "ReduceLROnPlateau"),
+    "each generation starts its optimizer afresh. Pass optimizer= with a schedule",
+)
 _EPOCHS, _RATE_TIMES_N = 200, 0.015  # the paper's "Setup Details"
 
 
@@ -46,7 +53,7 @@ class Config:
         paired: Whether γ has its pseudo-inverse γ′. False is the paper's Single Net.
         surrogate: "gp", "mlp", "none", or the objective itself written in `keras.ops`, from
             (n, d) to (n,), which is the paper's Real Eval.
-        kernel: A function of d that returns a GPflow kernel, to replace the Matérn 5/2.
+        kernel: A GPflow kernel, or a function of d that returns one, to replace the Matérn 5/2.
         surrogate_points: The most points that the surrogate is fitted to.
         criterion: The optimization loss: "kg" (Eq. 11), "authors" (that of their program), "lcb"
             (Eq. 12), "mean", "adversarial" (CycleGAN's discriminators) or "none".
@@ -277,10 +284,12 @@ def configure(preset: str | Config = "adaptive", **settings: Any) -> Config:
 
 
 def _checked_optimizer(value: object) -> object:
-    if value is None or value in (CUSTOM, *_OPTIMIZERS) or hasattr(value, "stateless_apply"):
+    is_object = hasattr(value, "stateless_apply") and not isinstance(value, type)
+    if value is None or value in (CUSTOM, *_OPTIMIZERS) or is_object:
         return value
     raise ValueError(
-        f"optimizer must be a Keras optimizer, or one of {', '.join(_OPTIMIZERS)}; not {value!r}."
+        f"optimizer must be an object such as keras.optimizers.Adam(), or one of "
+        f" {', '.join(_OPTIMIZERS)}; not {value!r}."
     )
 
 
@@ -291,6 +300,9 @@ def _checked_callbacks(value: object) -> tuple[object, ...]:
             f"callbacks must be Keras callbacks, not {value!r}. For a function of each batch's "
             "result, as in SciPy, pass callback= to minimize."
         )
+    for kind in (kind.__name__ for callback in given for kind in type(callback).__mro__):
+        if kind in _REFUSED_CALLBACKS:
+            raise ValueError(f"{kind} cannot serve a run: {_REFUSED_CALLBACKS[kind]}.")
     return given
 
 

@@ -1,6 +1,7 @@
 """The ask-and-tell interface."""
 
 import contextlib
+import copy
 import secrets
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -312,8 +313,10 @@ class EvoGO:
         self.close()
 
     def __getstate__(self) -> dict[str, object]:
-        """A copy has the run, and no checkpoint: a file has one writer."""
-        return {"run": self.run, "_checkpoint": None}
+        """A copy has the run, but no callbacks, and no checkpoint: a file has one writer."""
+        run = copy.copy(self.run)
+        run.config = configure(run.config, callbacks=())
+        return {"run": run, "_checkpoint": None}
 
     def _points(self, x: object) -> object:
         """A dict of columns is a table."""
@@ -369,7 +372,7 @@ class EvoGO:
         for name, value in vars(self.run.config).items():
             if value == CUSTOM:
                 raise ValueError(
-                    f"This run has a {name} of its own, which a file does not hold. "
+                    f"This run has its own {name}, which a file does not hold. "
                     f"Give it again: EvoGO.load(path, {name}=...)."
                 )
         check_region_is_whole(self.run.region)

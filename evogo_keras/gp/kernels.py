@@ -64,7 +64,8 @@ class Trended(Kernel):
         self.covariance = dataclasses.replace(trend or Covariance(), tree=tree)
         self.centre = tf.Variable(np.zeros(dim), trainable=False)
         stationary = isinstance(local, gpflow.kernels.IsotropicStationary)
-        self._is_radial = stationary and not local.ard and local.active_dims == slice(None)
+        sees_all = len(np.arange(dim)[local.active_dims]) == dim
+        self._is_radial = stationary and not local.ard and sees_all
 
     def statistics(self, a: Tensor, b: Tensor) -> Arrays:
         given = tf.experimental.numpy, {"centre": self.centre.value()}
@@ -228,6 +229,12 @@ def _translated(kernel: gpflow.kernels.Kernel, dim: int, at: int = 0) -> tuple[T
             numbers = np.concatenate([numbers, more])
         return {"kind": kind, "parts": parts}, numbers
     variance = kernel.variance.numpy()
+    seen = len(np.arange(dim)[kernel.active_dims])
+    if np.size(getattr(kernel, "lengthscales", variance)) not in (1, seen):
+        raise ValueError(
+            f"The {kind} kernel must have one length scale, or one for each of its {seen} inputs. "
+            "A choice has an input for each option."
+        )
     axis_weights = np.zeros(dim)  # 0 on the axes that the kernel does not see
     if kind == "Linear":
         axis_weights[kernel.active_dims], variance = np.sqrt(variance), 1.0

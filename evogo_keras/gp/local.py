@@ -27,6 +27,12 @@ _TREND_START = (1.0, 0.3, 0.1, 0.03, 0.1)  # each term's variance; the simpler, 
 _LOOSENING = 0.3  # of the way back to the defaults, since a variance near 0 has no gradient
 
 
+def own_kernel(given: KernelBuilder, dim: int) -> gpflow.kernels.Kernel:
+    """A private copy of the user's kernel."""
+    kernel = given if isinstance(given, gpflow.kernels.Kernel) else given(dim)
+    return gpflow.utilities.deepcopy(kernel)
+
+
 def matern(
     lengthscales: ArrayLike, lengths: Sequence[float], variances: Sequence[float]
 ) -> gpflow.kernels.Matern52:
@@ -41,7 +47,9 @@ def matern(
 def paper_gp(dim: int, kernel: KernelBuilder | None = None) -> GaussianProcess:
     """Matérn 5/2 with one length scale a dimension."""
     lengthscales = np.full(dim, min(0.5 * np.sqrt(dim), _LONGEST_START))
-    local = kernel(dim) if kernel else matern(lengthscales, _PAPER_LENGTHS, _PAPER_SIGNAL)
+    local = (
+        own_kernel(kernel, dim) if kernel else matern(lengthscales, _PAPER_LENGTHS, _PAPER_SIGNAL)
+    )
     return GaussianProcess(Trended(dim, local), Hyperparameter.positive(*_PAPER_NOISE))
 
 
@@ -49,7 +57,7 @@ def paper_gp(dim: int, kernel: KernelBuilder | None = None) -> GaussianProcess:
 def trend_gp(dim: int, trend_kind: str, kernel: KernelBuilder | None = None) -> GaussianProcess:
     """An isotropic Matérn 5/2 on a "full" or a "diagonal" quadratic trend, or on "none"."""
     start, *lengths = np.sqrt(dim) * np.array(_LENGTHS.get(trend_kind, _LENGTHS["other"]))
-    local = kernel(dim) if kernel else matern(start, lengths, _SIGNAL)
+    local = own_kernel(kernel, dim) if kernel else matern(start, lengths, _SIGNAL)
     noise, is_full = Hyperparameter.positive(*_NOISE), trend_kind == "full"
     if trend_kind == "none":
         return GaussianProcess(Trended(dim, local), noise)

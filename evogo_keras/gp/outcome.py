@@ -10,7 +10,7 @@ from evogo_keras.errors import EvoGOWarning
 from evogo_keras.gp.covariance import Additive, Axes
 from evogo_keras.gp.fitting import Fitter
 from evogo_keras.gp.kernels import Trended, TwoScales
-from evogo_keras.gp.local import KernelBuilder
+from evogo_keras.gp.local import KernelBuilder, own_kernel
 from evogo_keras.gp.model import GaussianProcess, Hyperparameter, Warp, in_float64, tf, tfp
 from evogo_keras.gp.posterior import JITTER, Posterior
 from evogo_keras.run.costs import LARGEST_EXPONENT, rounded, unwarped
@@ -68,7 +68,7 @@ def outcome_gp(axes: Axes, kernel: KernelBuilder | None = None) -> GaussianProce
     length = (_LENGTH[0] + np.log(axes.variables) / 2, *_LENGTH[1:])
     lengthscales = _with_prior(*[length] * axes.variables, tails=_LIGHT_TAILS)
     amounts = _with_prior(_LONG, _SHORT, _RATIO)
-    local = kernel(axes.dim) if kernel else TwoScales(axes, lengthscales, amounts)
+    local = own_kernel(kernel, axes.dim) if kernel else TwoScales(axes, lengthscales, amounts)
     squares = [_SQUARES] * 2 if axes.numbers else []
     variances = _with_prior(_SLOPES, *squares, *[_BAND] * len(axes.bands))
     warp = Asinh(int(np.interp(axes.variables, _VARIABLES, _FITTED_POINTS)))

@@ -69,7 +69,9 @@ class Units(FrozenLayer):
             options = table.get("choices", [])
             if not all(isinstance(option, str | int | float | None) for option in options):
                 table["choices"] = list(range(len(options)))  # JSON cannot hold them
-        return cls(json.dumps(description), name="units")
+        units = cls(json.dumps(description), name="units")
+        units.space = space
+        return units
 
     def rows(self, x: Tensor | Points) -> Tensor:
         """Named points as rows. Anything else stays as it is."""

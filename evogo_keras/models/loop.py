@@ -1,8 +1,9 @@
 """The one training loop: epochs of compiled train steps, as in Algorithm 2."""
 
 import warnings
+import weakref
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import keras
 import numpy as np
@@ -21,26 +22,39 @@ Dataset = dict[str, Array]
 devices.warn_of_an_idle_gpu(backend.name())
 
 
-@dataclass
-class Callbacks:
+#: Each callback's next epoch, which outlasts a correction or a change of the run.
+_epochs = weakref.WeakKeyDictionary[keras.callbacks.Callback, int]()
+
+
+class Callbacks(NamedTuple):
     """The user's Keras callbacks. Epochs are counted on through a run, so that its curves join."""
 
     given: Sequence[keras.callbacks.Callback] = ()
-    epoch: int = 0
+    first_epoch: int = 0
+    #: Of any method's loss. Every epoch logs them all, so that a table's columns stay in place.
+    terms: Sequence[str] = ()
 
-    def watch(self, model: keras.Model, epochs: Iterable[dict[str, float]], count: int) -> Losses:
+    def watch(
+        self,
+        model: keras.Model,
+        epochs: Iterable[dict[str, float]],
+        count: int,
+        finish: Callable[[], None] = lambda: None,
+    ) -> Losses:
         """Go through `count` epochs' logs, or until a callback stops. Return each term by epoch."""
+        start = max([self.first_epoch, *(_epochs.get(callback, 0) for callback in self.given)])
         hooks = keras.callbacks.CallbackList(
-            list(self.given), model=model, epochs=self.epoch + count, steps=1, verbose=0
+            list(self.given), model=model, epochs=start + count, steps=1, verbose=0
         )
         history: list[dict[str, float]] = []
         model.stop_training, remaining = False, iter(epochs)
         hooks.on_train_begin()
         while len(history) < count and not model.stop_training:
-            hooks.on_epoch_begin(self.epoch)
+            hooks.on_epoch_begin(epoch := start + len(history))
             history.append(next(remaining))
-            hooks.on_epoch_end(self.epoch, dict(history[-1]))
-            self.epoch += 1
+            hooks.on_epoch_end(epoch, dict.fromkeys(self.terms, np.nan) | history[-1])
+            _epochs.update(dict.fromkeys(self.given, epoch + 1))
+        finish()
         hooks.on_train_end(history[-1] if history else {})
         return {name: np.array([logs[name] for logs in history]) for name in (*history, {})[0]}
 
@@ -124,9 +138,7 @@ class TrainingLoop:
                     go_back, lowest = remembered(model.trainable_variables), logs["loss"]
                 yield logs
 
-        losses = (callbacks or Callbacks()).watch(model, epochs(), self.epochs)
-        go_back()
-        return losses
+        return (callbacks or Callbacks()).watch(model, epochs(), self.epochs, lambda: go_back())
 
     def to_tensors(self, datasets: Sequence[Dataset]) -> list[Dataset]:
         """The datasets on the device, padded to their fixed shapes."""
@@ -149,7 +161,7 @@ class TrainingLoop:
 
 def remembered(variables: Sequence[keras.Variable]) -> Callable[[], None]:
     """A function that gives the variables their present values again."""
-    values = [(variable, ops.convert_to_tensor(variable)) for variable in variables]
+    values = [(variable, variable.numpy()) for variable in variables]
 
     def go_back() -> None:
         for variable, value in values:

@@ -3,13 +3,16 @@
 from typing import Any
 
 import keras
+import numpy as np
 from keras import ops
+from numpy.typing import ArrayLike
 
 from evogo_keras.layers.base import Model
 from evogo_keras.layers.coordinates import Units
 from evogo_keras.layers.serialization import deserialized, serialized
 from evogo_keras.models.generators import ConditionalGenerator
 from evogo_keras.runtime.backend import Tensor
+from evogo_keras.space import Array
 from evogo_keras.space.goals import LEAST_PREFERENCE
 
 
@@ -47,6 +50,16 @@ class ParetoSet(Model):
         self.gaps = frozen("gaps", generator.objectives)  # below the reference, so negative
         self.fixed = frozen("fixed", equalities, generator.numbers)
         self.take_rows_of(generator.objectives)
+
+    def predict(self, x: ArrayLike, *args: object, **kwargs: object) -> Array:
+        weights, count = np.asarray(x), self.generator.objectives
+        is_table = weights.dtype.kind in "fiu" and weights.shape[1:] == (count,)
+        if not (is_table and (weights >= 0).all() and weights.any(axis=1).all()):
+            raise ValueError(
+                f"This model takes preferences: an array of shape (n, {count}), with a weight for "
+                "each objective in their order. The weights are at least 0, and not all 0."
+            )
+        return super().predict(weights.astype("float32"), *args, **kwargs)
 
     def call(self, preferences: Tensor) -> Tensor:
         shares = preferences / ops.max(preferences, axis=1, keepdims=True)

@@ -127,10 +127,13 @@ class Proposer:
 
     @cached_property
     def callbacks(self) -> "Callbacks":
+        from evogo_keras.models.composite import CRITERIA
         from evogo_keras.models.loop import Callbacks
 
+        config = self.run.config
+        terms = ["similarity", "reconstruction", *CRITERIA[config.criterion]]
         epochs = sum(len(trace.losses.get("loss", ())) for trace in self.run.traces)
-        return Callbacks(self.run.config.callbacks, epochs)
+        return Callbacks(config.callbacks, epochs, terms + ["violation"] * config.has_pool)
 
     def _pool(self) -> pool.Candidates:
         outcomes, config = self.outcomes(), self.run.config

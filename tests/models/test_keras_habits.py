@@ -1,5 +1,7 @@
 """What a user of Keras or GPflow would try."""
 
+import copy
+
 import keras
 import numpy as np
 import pytest
@@ -145,3 +147,44 @@ def test_a_users_kernel_serves_small_batches():
     )
     assert isinstance(optimizer.surrogates["value"].kernel.local, gpflow.kernels.SquaredExponential)
     assert optimizer.result().fun < 0.01
+
+
+@pytest.mark.once
+def test_a_log_keeps_its_columns_and_its_count_through_methods_and_corrections(tmp_path):
+    log = keras.callbacks.CSVLogger(tmp_path / "log.csv", append=True)
+    optimizer = batches(2, population_size=30, callbacks=[log])
+    optimizer.correct(ids=[0], y=[1.0])
+    optimizer.ask()
+    table = np.genfromtxt(tmp_path / "log.csv", delimiter=",", names=True)
+    assert table["epoch"].tolist() == list(range(24))
+    assert (np.isnan(table["violation"]) != np.isnan(table["similarity"])).all()
+    assert len(copy.deepcopy(optimizer).pending()) == 30
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"callbacks": keras.callbacks.ModelCheckpoint("m.keras")}, "Save optimizer.model"),
+        ({"callbacks": keras.callbacks.ReduceLROnPlateau("loss")}, "with a schedule"),
+        ({"optimizer": keras.optimizers.Adam}, "an object such as"),
+        ({"kernel": gpflow.kernels.Matern32(lengthscales=[1, 1])}, "each of its 3 inputs"),
+    ],
+)
+def test_what_cannot_work_is_refused_before_any_evaluation(settings, message):
+    with pytest.raises(ValueError, match=message):
+        eg.EvoGO(BOUNDS, **settings)
+
+
+@pytest.mark.once
+def test_one_kernel_object_serves_each_outcome_apart(rng):
+    kernel, x = gpflow.kernels.Matern52(active_dims=[0, 1]), rng.uniform(-5, 5, (20, 3))
+    optimizer = eg.EvoGO(BOUNDS, objectives={"a": "min", "b": "min"}, kernel=kernel)
+    optimizer.tell(x, [{"a": np.sin(row[0] * row[1] / 9), "b": row[1]} for row in x])
+    lengths = {float(m.kernel.local.lengthscales.numpy()) for m in optimizer.surrogates.values()}
+    assert len(lengths | {float(kernel.lengthscales.numpy())}) == 3
+
+
+@pytest.mark.parametrize("wrong", [[[0, 0]], [[1, 1, 1]], [{"a": 1}], [[-1, 2]]])
+def test_a_pareto_set_says_what_it_takes(wrong):
+    with pytest.raises(ValueError, match="takes preferences"):
+        eg.models.load_model(TESTS / "data" / "format-2.keras").predict(wrong)
