@@ -105,7 +105,7 @@ class MetricMean(FrozenLayer):
             assign(weight, (arrays | own)[weight.name])
 
     def call(self, x: Tensor) -> Tensor:
-        arrays, rates = self.tensors(), np.ones(self.metric.shape[0], "float32")
+        arrays, rates = self.tensors(), ops.ones(self.metric.shape[0], "float32")
         numbers = ops.concatenate([np.array([1, 0], "float32"), rates / arrays["length"]])
         arrays |= {"local": arrays["points"], "kernel_numbers": numbers}
         return Posterior(InMetric(), arrays, exact_ops).mean(x)[:, 0]
