@@ -6,6 +6,7 @@ import importlib
 import json
 import os
 import sys
+import warnings
 from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
@@ -111,6 +112,7 @@ def load_gpflow() -> None:
     check_gpflow()
     devices.share_gpu_memory()
     devices.preload_cusolver()
+    warnings.filterwarnings("ignore", "invalid escape sequence", SyntaxWarning, ".*gpflow")
     with start_up_log_hidden():
         # GPflow otherwise spends ten seconds of its import on adding shapes to its docstrings.
         shapes = importlib.import_module("check_shapes")
