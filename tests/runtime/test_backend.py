@@ -42,7 +42,9 @@ def test_a_gpu_that_is_visible_and_unused_is_warned_of(monkeypatch):
     monkeypatch.setattr(devices.ctypes, "CDLL", lambda name: driver)
     monkeypatch.setattr(devices, "gpus_of", lambda name: [])
     monkeypatch.setattr(devices, "_is_cpu_wanted", lambda name: False)
-    with pytest.warns(eg.EvoGOWarning, match=rf"runs on the CPU.*cuda-{backend.name()}"):
+    is_newest_jax = backend.name() == "jax" and not np.__version__.startswith("1.")
+    remedy = r"jax\[cuda13\]" if is_newest_jax else f"cuda-{backend.name()}"
+    with pytest.warns(eg.EvoGOWarning, match=f"runs on the CPU.*{remedy}"):
         devices.warn_of_an_idle_gpu(backend.name())
     driver.cuInit = lambda flags: 100  # no device, as with CUDA_VISIBLE_DEVICES=-1
     devices.warn_of_an_idle_gpu(backend.name())
