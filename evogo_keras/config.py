@@ -288,8 +288,8 @@ def _checked_optimizer(value: object) -> object:
     if value is None or value in (CUSTOM, *_OPTIMIZERS) or is_object:
         return value
     raise ValueError(
-        f"optimizer must be an object such as keras.optimizers.Adam(), or one of "
-        f" {', '.join(_OPTIMIZERS)}; not {value!r}."
+        "optimizer must be an object such as keras.optimizers.Adam(), or one of "
+        f"{', '.join(_OPTIMIZERS)}; not {value!r}."
     )
 
 

@@ -21,7 +21,6 @@ from evogo_keras.run.checkpoint import PathLike
 from evogo_keras.run.checks import check_region_is_whole, check_run, same_region
 from evogo_keras.run.settings import all_choices, rows_of
 from evogo_keras.runtime import backend
-from evogo_keras.search.method import LEAST_POPULATION
 from evogo_keras.space import Array, Points, Space, limits
 from evogo_keras.space.goals import Goals
 from evogo_keras.space.measurements import Measurement, in_order_of, measurements
@@ -258,7 +257,7 @@ class EvoGO:
 
             return advice.pareto_set(self._search.outcomes(), self.run.config, self._search.loans)
         if (generation := self._search.latest()) is None:
-            least = max(self.run.population_size // 2, LEAST_POPULATION)
+            least = self._search.enough
             raise RuntimeError(f"There is no model yet. Tell at least {least} values.")
         return generation.model()
 

@@ -24,7 +24,7 @@ _SETTINGS = (
 )
 
 
-def add_commands(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+def add_commands(commands: options.Commands) -> None:
     parser = commands.add_parser("doctor", help="show versions and devices, and check the GP")
     parser.set_defaults(handle=handle)
     options.add_backend(parser)

@@ -4,8 +4,8 @@ import numpy as np
 
 from evogo_keras.diagnostics.reference import Reference, frozen_layer
 from evogo_keras.models.compiled import compile_function, device_of, gradient_of
+from evogo_keras.run import costs
 from evogo_keras.runtime.backend import Tensor
-from evogo_keras.space import Array
 
 TOLERANCE = 0.005  # float32 stays well below this, and TF32 is far above
 _TF32_BITS = 11
@@ -18,7 +18,7 @@ def errors(reference: Reference, rounded: bool = False) -> dict[str, float]:
     """
     layer, expected = frozen_layer(reference), reference["expected"]
     if rounded:
-        layer.set_weights([_in_tf32(weight) for weight in layer.get_weights()])
+        layer.set_weights([costs.rounded(weight, _TF32_BITS) for weight in layer.get_weights()])
 
     def posterior(x: Tensor) -> dict[str, Tensor]:
         deviation = layer.uncertainty(x)["std"]
@@ -33,8 +33,3 @@ def devices_used(reference: Reference) -> dict[str, str]:
     layer = frozen_layer(reference)
     result = layer(reference["expected"]["probes"])
     return {"weights": device_of(layer.alpha.value), "results": device_of(result)}
-
-
-def _in_tf32(array: Array) -> Array:
-    fractions, exponents = np.frexp(array)
-    return np.asarray(np.ldexp(np.round(fractions * 2**_TF32_BITS), exponents - _TF32_BITS))

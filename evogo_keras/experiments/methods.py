@@ -171,16 +171,6 @@ ADAPTIVE = Method("adaptive", "EvoGO, adaptive", "#d62728", {"preset": "adaptive
 PAPER = Method("paper", "EvoGO, paper", "#ff7f0e", {"preset": "paper"})
 PRESETS = [ADAPTIVE, PAPER]
 
-AUTHORS = _variants(
-    "paper",
-    {
-        "authors": ("EvoGO, authors' program", VARIANTS["authors"]),
-        "authors-loss": (
-            "its loss, the text's schedule",
-            VARIANTS["authors"] | {"schedule": "text"},
-        ),
-    },
-)
 REAL_EVAL = _variants(
     "paper", {"real-eval": ("Real Eval", {"surrogate": EXACT, "criterion": "mean"})}
 )

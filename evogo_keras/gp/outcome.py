@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -116,7 +117,7 @@ class Outcome:
         ones = whitening.sum(axis=0)
         return self.with_prior_mean(ones @ (self._warped(self.heights) @ whitening) / (ones @ ones))
 
-    @property
+    @cached_property
     def surprises(self) -> Array:
         """Each point's leave-one-out error, in its predicted deviations."""
         return np.divide(*self.posterior.left_out())

@@ -65,10 +65,10 @@ Warp = Callable[[Array], Array]
 WARPS: tuple[Warp, ...] = (standardized, rank_scores, root_distances, squared_distances)
 
 
-def rounded(heights: Array) -> Array:
-    """To 24 bits, so that rounding in the outcome's own units does not steer the run."""
+def rounded(heights: Array, bits: int = 24) -> Array:
+    """To so many bits, so that rounding in the outcome's own units does not steer the run."""
     fractions, exponents = np.frexp(heights)
-    return np.ldexp(np.round(fractions * 2**24) / 2**24, exponents)
+    return np.ldexp(np.round(fractions * 2**bits) / 2**bits, exponents)
 
 
 def unwarped(

@@ -6,7 +6,7 @@ ends exactly as an unbroken one, and why the order in which values arrive does n
 
 import logging
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,7 +24,7 @@ from evogo_keras.search.method import LEAST_POPULATION, Generation, Method, Rng
 from evogo_keras.search.outcomes import Evidence, Outcomes
 from evogo_keras.search.paper import Paper
 from evogo_keras.search.penalties import with_penalties
-from evogo_keras.search.plan import Readiness, has_population, plan
+from evogo_keras.search.plan import Plan, Readiness, has_population, plan
 from evogo_keras.search.population import Population
 from evogo_keras.space import Array
 from evogo_keras.space.design import first_rows, rows_around
@@ -53,7 +53,7 @@ class Proposer:
             assert isinstance(config, PaperConfig)
             self.method = Paper(*given, config)
         # Asking again after a value or two retrains the generation, and does not start a new one.
-        self._enough = max(run.population_size // 2, LEAST_POPULATION)
+        self.enough = max(run.population_size // 2, LEAST_POPULATION)
         self._generation: tuple[tuple[int, int], Generation[SearchState]] | None = None
         self._outcomes: Outcomes | None = None
         self._candidates: tuple[Outcomes, pool.Candidates] | None = None
@@ -65,16 +65,23 @@ class Proposer:
         """
         run, rng = self.run, self._rng("batch", len(self.run.archive))
         batch, cursor = Batch.of(run.untried_starts()[:count], Origin.DESIGN), run.cursor
-        left, ready = count - len(batch.rows), Readiness(outcomes=Evidence.of(run).is_enough)
-        most = left - min(plan(run, left, ready).pool, left // 2)
+        is_enough = cache(lambda: Evidence.of(run).is_enough)
+
+        def plan_for(left: int, ready: Readiness) -> Plan:
+            """Judging all outcomes takes time, so it waits until the pool would have a share."""
+            has_outcomes = not plan(run, left, ready).pool or is_enough()
+            return plan(run, left, ready._replace(outcomes=has_outcomes))
+
+        left, ready = count - len(batch.rows), Readiness()
+        most = left - min(plan_for(left, ready).pool, left // 2)
         batch += Batch.of(frontier_rows(run, left, most, batch.rows, rng), Origin.FRONTIER)
         left = count - len(batch.rows)
-        if plan(run, left, ready).pool < left and has_population(run):
+        if plan_for(left, ready).pool < left and has_population(run):
             evaluated = with_penalties(run, run.evaluated())
             cursor = replace(self._advanced(evaluated), trained_at=len(run.archive.arrivals))
             generation = self.generation(cursor, evaluated)
-            ready = Readiness(generation is not None, cursor.state.first_id > 0, ready.outcomes)
-        planned = plan(run, left, ready)
+            ready = Readiness(generation is not None, cursor.state.first_id > 0)
+        planned = plan_for(left, ready)
         _log.info("Batch %d: %s", run.generation + 1, planned)
         if planned.population and generation:
             cursor = replace(cursor, successor=generation.successor)
@@ -117,7 +124,7 @@ class Proposer:
             return self._generation[1]
         is_seen = evaluated.arrivals < cursor.trained_at
         evaluated = evaluated.where(is_seen & (evaluated.ids >= cursor.state.first_id))
-        has_values = len(evaluated) >= self._enough and np.isfinite(evaluated.costs).any()
+        has_values = len(evaluated) >= self.enough and np.isfinite(evaluated.costs).any()
         if not has_values or self.run.space.dim == 0:
             return None
         self._generation = None  # an interrupted training leaves the model half way
@@ -149,7 +156,7 @@ class Proposer:
         known = len(self.run.archive.arrivals)
         if cursor.successor is None:
             return replace(cursor, entered_at=known)
-        if known - cursor.entered_at < self._enough:
+        if known - cursor.entered_at < self.enough:
             return cursor
         return Cursor(self.method.review(cursor.successor, evaluated, len(self.run.archive)), known)
 

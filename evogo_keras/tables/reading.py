@@ -200,9 +200,7 @@ def positions_of(row: Row, names: Sequence[str]) -> dict[str, list[int]]:
     for index, cell in enumerate(row):
         is_exact = plain(cell) in exact
         matches = [exact[plain(cell)]] if is_exact else spelled.get(loose(cell), [])
-        is_displaced = plain(cell).endswith(
-            "_"
-        )  # as an export calls a note of a name that is taken
+        is_displaced = plain(cell).endswith("_")  # as an export marks a name that is taken
         tier = 0 if is_exact or (matches and len(matches[0]) > _SYMBOL and not is_displaced) else 1
         if not matches:
             matches, tier = spelled.get(loose(without_unit(cell))) or bare.get(loose(cell), []), 2

@@ -11,11 +11,11 @@ from evogo_keras.run.export import ID, REMARK, ROUND, STATUS
 from evogo_keras.tables import numbers
 from evogo_keras.tables.cells import Dialect
 from evogo_keras.tables.columns import is_failure
+from evogo_keras.tables.comparison import SAVED_AS_SHOWN, SPREADSHEET_PRECISION
 from evogo_keras.tables.reading import read_table
 from evogo_keras.tables.text import is_same_word, plain
 
 _ADDED_PART = re.compile(r"xl/(drawings|comments|\w+sheets/sheet(?!1\.xml))")
-_SAVED_AS_SHOWN = 1e-6  # of a number, at most, is lost when a spreadsheet saves it as text
 
 Point = Mapping[str, object]
 
@@ -75,8 +75,10 @@ def _says(cell: object, value: object) -> bool:
         return is_same_word(cell, value)
     found = list(filter(None, (numbers.parse(cell, mark) for mark in ".,")))
     found += [number.as_fraction() for number in found if number.is_percent]
-    margins = {n.value: min(n.last_place / 2, _SAVED_AS_SHOWN * abs(n.value)) for n in found}
-    return any(math.isclose(n, value, rel_tol=1e-14, abs_tol=m) for n, m in margins.items())
+    margins = {n.value: min(n.last_place / 2, SAVED_AS_SHOWN * abs(n.value)) for n in found}
+    return any(
+        math.isclose(n, value, rel_tol=SPREADSHEET_PRECISION, abs_tol=m) for n, m in margins.items()
+    )
 
 
 def _rounds_to(cell: object, value: object) -> bool:

@@ -24,15 +24,6 @@ def optimizer(tmp_path):
     assert eg.EvoGO.load(tmp_path / "run.evogo").export().equals(optimizer.export())
 
 
-@pytest.fixture
-def tell(optimizer, tmp_path):
-    def call(text, **options):
-        (tmp_path / "table.csv").write_text(text, encoding="utf-8")
-        return tell_table(optimizer.run, tmp_path / "table.csv", **options)
-
-    return call
-
-
 def record(optimizer, *columns):
     return optimizer.export()[list(columns)].values.tolist()
 

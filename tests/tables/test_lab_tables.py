@@ -23,15 +23,6 @@ def optimizer():
     return eg.EvoGO(SPACE, 4, maximize=True)
 
 
-@pytest.fixture
-def tell(optimizer, tmp_path):
-    def call(text, **options):
-        (tmp_path / "table.csv").write_text(text, encoding="utf-8")
-        return tell_table(optimizer.run, tmp_path / "table.csv", **options)
-
-    return call
-
-
 def workbook(path, **sheets):
     """A cell that is a pair has its own number format."""
     book = openpyxl.Workbook()

@@ -54,9 +54,8 @@ def candidates(
     else:
         far = uniform_rows(region, _UNIFORM, rng)
     wide = np.vstack([far, near])
-    is_unknown = archive.is_new(wide) | (
-        archive.match_pending(wide) >= 0
-    )  # pending ones may differ
+    is_pending = archive.match_pending(wide) >= 0  # those stay, since they may differ
+    is_unknown = archive.is_new(wide) | is_pending
     rows = acquisition.promising(outcomes, wide[is_unknown & region.allows(wide)], _SHORTLIST, rng)
     if config.pool == "neighbours" or not len(space.numeric):
         return Candidates(rows)
@@ -64,8 +63,9 @@ def candidates(
 
     given = exploring(outcomes, rows, rng)
     trainer = trainer_for(outcomes, round(config.train_steps * _STEP_SHARE), config, loans, rng)
-    stages = [True] if config.pool == "descended" else [False, True]
-    trained = [trainer.train(PoolBatch.of(given, outcomes, s), callbacks()) for s in stages]
+    batch, stages = PoolBatch.of(given, outcomes), [1] if config.pool == "descended" else [0, 1]
+    gates = (np.array(stage, "float32") for stage in stages)
+    trained = [trainer.train(batch._replace(correcting=gate), callbacks()) for gate in gates]
     offspring = [region.repaired(space.decode(cube), rng) for cube, _ in trained]
     moves = Moves(trained[0][1], space.decode(given.parents), offspring[0])
     return Candidates(np.vstack([rows, *offspring]), moves)

@@ -42,10 +42,10 @@ class PoolBatch(NamedTuple):
     objectives: Objectives
 
     @classmethod
-    def of(cls, given: Conditions, outcomes: Outcomes, correcting: bool = False) -> "PoolBatch":
+    def of(cls, given: Conditions, outcomes: Outcomes) -> "PoolBatch":
         most = max(_LEAST_CAPACITY, *map(len, outcomes.fitted_rows))
         gps = stacked([gp.posterior for gp in outcomes.gps], 1 << (most - 1).bit_length())
-        return cls(given, np.array(correcting, "float32"), gps, outcomes.objectives)
+        return cls(given, np.zeros((), "float32"), gps, outcomes.objectives)
 
 
 class PoolModel(ModelWithTerms):
