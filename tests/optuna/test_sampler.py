@@ -122,8 +122,9 @@ def test_another_study_of_the_same_name_starts_afresh():
 
 @pytest.mark.parametrize("seed", [0, None])
 def test_reseeded_copies_part_ways(seed):
-    study = study_of(seed)
-    study.optimize(bowl, 3)
+    """Within the first design, since later both may rightly choose the same corner."""
+    study = study_of(seed, n_startup_trials=20)
+    study.optimize(bowl, 2)
     copies = [pickle.loads(pickle.dumps(study)) for _ in range(2)]
     for copy in copies:
         copy.sampler.reseed_rng()
