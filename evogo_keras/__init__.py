@@ -15,7 +15,8 @@ from evogo_keras.errors import (
 from evogo_keras.evaluation.command import Command
 from evogo_keras.minimize import minimize, scipy_method
 from evogo_keras.optimizer import EvoGO
-from evogo_keras.space.variables import Choice, Integer, Levels, Real
+from evogo_keras.space.formulas import Target
+from evogo_keras.space.variables import Choice, Fidelity, Integer, Levels, Real
 
 if TYPE_CHECKING:
     from evogo_keras import models, plots, problems
@@ -31,11 +32,13 @@ __all__ = [
     "EvaluationError",
     "EvoGO",
     "EvoGOWarning",
+    "Fidelity",
     "Integer",
     "Levels",
     "PaperConfig",
     "Real",
     "SpaceExhausted",
+    "Target",
     "Terminated",
     "minimize",
     "models",

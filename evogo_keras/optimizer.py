@@ -16,14 +16,16 @@ from evogo_keras.config import CUSTOM, Config, configure
 from evogo_keras.errors import CheckpointError, EvoGOWarning, SpaceExhausted
 from evogo_keras.run import Run, amendments, export, redefinition
 from evogo_keras.run import checkpoint as saved
-from evogo_keras.run.archive import Aside
+from evogo_keras.run.archive import SOURCE, Aside
 from evogo_keras.run.checkpoint import PathLike
-from evogo_keras.run.checks import check_region_is_whole, check_run, same_region
+from evogo_keras.run.checks import check_pool, check_region_is_whole, check_run, same_region
 from evogo_keras.run.settings import all_choices, rows_of
 from evogo_keras.runtime import backend
+from evogo_keras.search.request import Request, held_rows
 from evogo_keras.space import Array, Points, Space, limits
+from evogo_keras.space.formulas import Target
 from evogo_keras.space.goals import Goals
-from evogo_keras.space.measurements import Measurement, in_order_of, measurements
+from evogo_keras.space.measurements import Measurement, in_order_of, measurements, standard_errors
 from evogo_keras.space.missing import as_floats
 from evogo_keras.space.points import check_inside, is_same, read_rows
 from evogo_keras.space.region import Region
@@ -32,9 +34,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from evogo_keras.gp.model import GaussianProcess
-    from evogo_keras.models import CompositeModel, ParetoSet
+    from evogo_keras.models import BestDesign, CompositeModel, ParetoSet
     from evogo_keras.run.result import Result
-    from evogo_keras.search.advice import Prediction, Recommendation
+    from evogo_keras.search.advice import Outlook, Prediction, Recommendation
     from evogo_keras.search.proposer import Proposer
 
 
@@ -51,8 +53,14 @@ class EvoGO:
         checkpoint: A file that every `ask` and `tell` is written to. If it exists, its run goes
             on. It stays locked until `close`, or the end of a `with` block.
         constraints: On the inputs: texts such as "a + b <= 1", or SciPy's constraint objects.
-        objectives: "min" or "max" for each of one to six names. Outcomes are then told by name.
-        outcome_constraints: Texts that bound a measured outcome, such as "impurity <= 0.5".
+        objectives: "min", "max" or a `Target` for each of one to six names. Outcomes are then told
+            by name.
+        outcome_constraints: Texts that bound outcomes or formulas, such as "impurity <= 0.5".
+        formulas: Texts by name, such as "0.4 * yield - 3 * a", of variables, outcomes and each
+            other. They are computed, and never told.
+        ranges: For some outcomes, what they can physically be, as (0, 100) or (0, None).
+        context: The variables that are given and not chosen. The run then learns the best design
+            for each of their values.
         reference: For several objectives, the worst value of interest of each. By default it is
             a little beyond the front.
         **settings: Any setting of the preset, such as `train_steps=1500` or Keras's `callbacks`.
@@ -69,19 +77,23 @@ class EvoGO:
         x0: object = None,
         checkpoint: PathLike | None = None,
         constraints: object = None,
-        objectives: Mapping[str, str] | None = None,
+        objectives: Mapping[str, str | Target] | None = None,
         outcome_constraints: str | Sequence[str] | None = None,
         reference: Mapping[str, float] | None = None,
+        formulas: Mapping[str, str] | None = None,
+        ranges: Mapping[str, tuple[float | None, float | None]] | None = None,
+        context: str | Sequence[str] | None = None,
         **settings: Any,
     ) -> None:
         backend.check()
-        space, config = Space.of(bounds), configure(preset, **settings)
+        space, config = Space.of(bounds, context), configure(preset, **settings)
+        stated = objectives, outcome_constraints, reference, formulas, ranges
         self.run = Run(
             Region.of(space, constraints),
             config,
             100 if population_size is None else population_size,
             secrets.randbits(63) if seed is None else seed,
-            Goals.of(bool(maximize), objectives, outcome_constraints, reference),
+            Goals.of(bool(maximize), *stated, space),
             space.to_rows([] if x0 is None else x0),
         )
         if config.spread and x0 is None:
@@ -97,49 +109,75 @@ class EvoGO:
         if config.own_parts:
             self._search.method.trainer()  # try the user's own parts before any evaluation
 
-    def ask(self, n: int | None = None) -> Points:
+    def ask(
+        self,
+        n: int | None = None,
+        *,
+        given: Mapping[str, object] | None = None,
+        shared: Mapping[str, int] | None = None,
+        cost: float | None = None,
+    ) -> Points:
         """Return `n` new points, by default a population: an (n, d) array, or a list of dicts.
 
         There are fewer when a finite space is nearly used up, and then `SpaceExhausted`.
-        """
-        n = self.run.population_size if n is None else n
-        count = limits.whole_number("n", n, 1, limits.MAX_BATCH)
-        limits.check_history_size(len(self.run.archive) + count, self.run.space.dim)
-        is_used_up = self.run.archive.distinct_count >= self.run.space.size
-        with self._amending():
-            ids = np.empty(0, int) if is_used_up else self._search.propose(count)
-        if len(ids) == 0:
-            raise SpaceExhausted(
-                "The space is used up: every one of its points has been asked for. "
-                "Tell any pending values, and take the result."
-            )
-        return self.run.space.to_points(self.run.archive.rows[ids])
 
-    def tell(self, x: object, y: object) -> None:
+        Args:
+            given: Values that some variables have in this batch; a list gives each point its own.
+            shared: For some variables, the most values that they may have in this batch.
+            cost: With a `Fidelity`, what the batch may cost. By default, as much as a population
+                at the full level.
+        """
+        return self._answer(
+            Request.of(self.run.space, self.run.population_size, n, given, shared, cost)
+        )
+
+    def tell(
+        self, x: object, y: object, *, error: object = None, source: str | None = None
+    ) -> None:
         """Record the values `y` of any points `x`, asked for or not. NaN or None is a failure.
 
         With `objectives`, `y` has a dict of outcomes for each point, or is a DataFrame. A pending
         point may come back rounded, and is then stored as it was told. If both have a pandas index,
         it says which value is whose. The rows of an `export` are known by their ids.
+
+        Args:
+            error: The standard errors of the values, in their form or as one number.
+            source: The name of the related campaign that the points are from. They teach the model,
+                also from outside the ranges, and are never the best.
         """
         run, x = self.run, self._points(x)
-        y = in_order_of(getattr(x, "index", None), y)
-        rows = read_rows(run.space, x, all_choices(run))
-        values, measured = self._outcomes(y, len(rows))
+        rows, index = read_rows(run.space, x, all_choices(run)), getattr(x, "index", None)
+        values, measured = self._outcomes(
+            in_order_of(index, y), len(rows), (), in_order_of(index, error)
+        )
         measured = redefinition.with_removed(run, x, measured)
+        labels = export.sources_of(x, source, len(rows))
+        if (is_foreign := labels != "").any():
+            check_pool(run, "Earlier campaigns")
+            notes = zip(measured or [{}] * len(rows), labels, strict=True)
+            measured = [note | ({SOURCE: label} if label else {}) for note, label in notes]
         if export.STATUS in getattr(x, "columns", ()):
-            kept, ids = export.untold_rows(run, cast("pd.DataFrame", x), rows, values)
-            rows, values = rows[kept], values[kept]
+            kept, ids = export.untold_rows(run, cast("pd.DataFrame", x), rows, values, labels)
+            rows, values, is_foreign = rows[kept], values[kept], is_foreign[kept]
             measured = measured and [measured[row] for row in kept]
         else:
-            ids = run.pending_ids_of(rows)
-        check_inside(run.space, rows, ~np.isin(ids, np.flatnonzero(run.archive.entries["aside"])))
+            ids = np.full(len(rows), -1)
+            ids[~is_foreign] = run.pending_ids_of(rows[~is_foreign])
+        is_aside = np.isin(ids, np.flatnonzero(run.archive.entries["aside"]))
+        check_inside(run.space, rows, ~(is_aside | is_foreign) | np.isnan(rows).any(axis=1))
         with self._amending():
-            remark = amendments.tell(run, ids, rows, values, measured)
-        if remark:
+            remarks = amendments.tell(run, ids, rows, values, measured)
+        for remark in remarks:
             warnings.warn(remark, EvoGOWarning, stacklevel=2)
 
-    def correct(self, x: object = None, y: object = None, *, ids: ArrayLike | None = None) -> None:
+    def correct(
+        self,
+        x: object = None,
+        y: object = None,
+        *,
+        ids: ArrayLike | None = None,
+        error: object = None,
+    ) -> None:
         """Replace the values of told points by `y`. The run keeps the old ones, unused.
 
         In place of the points, give their `ids`, as `export` and `history.ids` show them. With
@@ -166,7 +204,9 @@ class EvoGO:
             )
         stored = [run.archive.measured.get(point_id, {}) for point_id in ids]
         with self._amending():
-            amendments.correct(run, ids, *self._outcomes(y, len(ids), stored), rows)
+            amendments.correct(run, ids, *self._outcomes(y, len(ids), stored, error), rows)
+        for remark in amendments.beyond_ranges(run, ids):
+            warnings.warn(remark, EvoGOWarning, stacklevel=2)
 
     def withdraw(self, x: object = None, *, ids: ArrayLike | None = None) -> None:
         """Take pending or told points out of the search. The run keeps them, unused.
@@ -197,14 +237,18 @@ class EvoGO:
         Args:
             space: All the variables, in any form of `bounds`.
             fill: For each new variable, the value that it had in the points so far.
-            **goals: `constraints`, `objectives`, `outcome_constraints`, `reference` or `maximize`.
+            **goals: `constraints`, `context`, `maximize`, `objectives`, `outcome_constraints`,
+                `formulas`, `ranges` or `reference`.
         """
         from evogo_keras.tables.notes import read_for
 
         run = self.run
         space = run.space if space is None else Space.of(space)
+        kept = {run.space.names[column] for column in run.space.contexts}
+        context = goals.pop("context", [name for name in space.names if name in kept])
+        space = Space.of(space, cast("Sequence[str]", context or ()))
         region = Region.of(space, goals.pop("constraints", run.region.given))
-        wanted = run.goals.changed(**goals)
+        wanted = run.goals.changed(space, **goals)
         with self._amending():
             redefinition.change(run, region, wanted, fill or {}, read_for(run, space, wanted))
 
@@ -227,14 +271,29 @@ class EvoGO:
 
         return advice.predict(self._search.outcomes(), self.run.space.to_rows(x))
 
-    def recommend(self, preference: Mapping[str, float] | None = None) -> "Recommendation":
-        """The best point by the model, which noise does not fool, with a 90 % interval.
+    def recommend(
+        self,
+        preference: Mapping[str, float] | None = None,
+        *,
+        given: Mapping[str, object] | None = None,
+        confidence: float = 0.9,
+    ) -> "Recommendation":
+        """The best point by the model, with a 90 % interval for its true value.
 
-        With several objectives, `preference` weighs each; by default all count alike.
+        Args:
+            preference: With several objectives, a weight for each; by default all count alike.
+            given: Values that some variables must have. Every context needs one.
+            confidence: The least probability with which it meets the outcome constraints, and does
+                not fail.
         """
-        from evogo_keras.search import advice
+        return self._search.recommend(preference, held_rows(self.run.space, given), confidence)
 
-        return advice.recommend(self._search.outcomes(), preference)
+    def outlook(self, gain: float = 0.0) -> "Outlook":
+        """The chance that the next batch beats the best by more than `gain`, and the mean gain.
+
+        That batch is the pending points, or else the one that `ask` would return.
+        """
+        return self._search.outlook(gain)
 
     def pending(self) -> Points:
         """The points that have been asked for and have no value yet."""
@@ -247,11 +306,14 @@ class EvoGO:
         return result_of(self.run)
 
     @property
-    def model(self) -> "CompositeModel | ParetoSet":
+    def model(self) -> "CompositeModel | ParetoSet | BestDesign":
         """A copy of the population's latest Keras model, or else one trained on the values.
 
-        With several objectives or any constraint, it is a `ParetoSet`.
+        With contexts it is a `BestDesign`. With several objectives, a formula or any constraint, it
+        is a `ParetoSet`.
         """
+        if self.run.space.contexts:
+            return self._search.best_design()
         if not self.run.is_plain:
             from evogo_keras.search import advice
 
@@ -317,6 +379,24 @@ class EvoGO:
         run.config = configure(run.config, callbacks=())
         return {"run": run, "_checkpoint": None}
 
+    def _answer(self, request: Request) -> Points:
+        run = self.run
+        if request.held is not None or request.shared:
+            check_pool(run, "given and shared")
+        limits.check_history_size(len(run.archive) + request.count, run.space.dim)
+        with self._amending():
+            ids = self._search.propose(request)
+        if len(ids) == 0 and request.held is not None:
+            raise SpaceExhausted(
+                "No new point has the given values and meets the constraints. Give other values."
+            )
+        if len(ids) == 0:
+            raise SpaceExhausted(
+                "The space is used up: every one of its points has been asked for. "
+                "Tell any pending values, and take the result."
+            )
+        return run.space.to_points(run.archive.rows[ids])
+
     def _points(self, x: object) -> object:
         """A dict of columns is a table."""
         if isinstance(x, dict) and any(np.ndim(x.get(name, 0)) for name in self.run.space.names):
@@ -326,17 +406,19 @@ class EvoGO:
         return list(x) if isinstance(x, Iterator) else x
 
     def _outcomes(
-        self, y: object, count: int, stored: Sequence[Measurement] = ()
+        self, y: object, count: int, stored: Sequence[Measurement] = (), error: object = None
     ) -> tuple[Array, Sequence[Measurement]]:
         goals = self.run.goals
+        errors = [] if error is None else standard_errors(error, count, goals)
         if not goals.named:
-            return _values(y, count), ()
+            return _values(y, count), errors
         measured = measurements(y, count, goals, stored)
         if hasattr(y, "columns"):  # one table may have both the points and their outcomes
-            measured = [
-                {k: v for k, v in m.items() if k not in self.run.space.variables} for m in measured
-            ]
-        return np.array([m[goals.names[0]] for m in measured]), measured
+            taken = {*self.run.space.names, SOURCE}
+            measured = [{k: v for k, v in m.items() if k not in taken} for m in measured]
+        for outcomes, notes in zip(measured, errors, strict=False):
+            outcomes |= notes
+        return np.array([m[goals.told[0]] for m in measured]), measured
 
     def _ids(self, x: object, ids: ArrayLike | None, candidates: Array, wanted: str) -> Array:
         if (x is None) == (ids is None):

@@ -97,18 +97,18 @@ def change(arguments: argparse.Namespace) -> int:
     with _amending(arguments.run) as run:
         if run.region.has_functions:
             raise ValueError("The run has a constraint that is a function. Change it from Python.")
-        goals, before = run.goals.changed(**given), run.describe()
-        writing.check_names(region.space, goals.names)
-        measured, counted = run.goals.names, run.archive.finished_ids()
+        goals, before = run.goals.changed(region.space, **given), run.describe()
+        writing.check_names(region.space, goals.told)
+        measured, counted = run.goals.told, run.archive.finished_ids()
         best = counted[history_of(run).conditions.front]
         notes = read_for(run, region.space, goals)
         redefinition.change(run, region, goals, fill, notes)
     print(*_differences(before, run.describe()) or ["Nothing differs."], sep="\n")
     is_kept = any(VALUE in row for row in run.archive.measured.values())
-    if VALUE in measured and VALUE not in goals.names and not is_kept:
+    if VALUE in measured and VALUE not in goals.told and not is_kept:
         print("The values so far now go by the name of the first outcome that had no data.")
     told = run.archive.finished_ids()
-    for name, column in zip(goals.names, run.outcomes(told).T, strict=True):
+    for name, column in zip(goals.told, run.outcomes(told).T, strict=True):
         if name not in measured:
             _name(f"Without a number for {name!r}, until you tell one", told[np.isnan(column)])
     _name(_OUTSIDE, np.flatnonzero(run.archive.entries["aside"] == Aside.OUTSIDE))

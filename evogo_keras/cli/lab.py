@@ -156,5 +156,5 @@ def _definition(arguments: argparse.Namespace) -> dict[str, Any]:
     if "bounds" not in definition:
         raise ValueError(f"There is no run at {arguments.run}. Start one with --space space.toml.")
     goals = Goals.of(False, definition.get("objectives"), definition.get("outcome_constraints"))
-    writing.check_names(Space.of(definition["bounds"]), goals.names)
+    writing.check_names(Space.of(definition["bounds"]), goals.told)
     return definition

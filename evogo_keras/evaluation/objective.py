@@ -91,4 +91,4 @@ def _by_name(returned: object, count: int, goals: Goals) -> Outcome:
         measured = measurements(returned, count, goals)
     except ValueError as error:
         return Outcome.failure(count, f"The objective returned {repr(returned)[:1000]}. {error}")
-    return Outcome([float(row[goals.names[0]]) for row in measured], measured=measured)
+    return Outcome([float(row[goals.told[0]]) for row in measured], measured=measured)

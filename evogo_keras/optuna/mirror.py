@@ -118,7 +118,7 @@ class Mirror:
         return None if is_outside(space, rows).any() else rows[0]
 
     def _outcomes(self, trial: FrozenTrial, unset: dict[str, float]) -> Measurement:
-        names = self._optimizer.run.goals.names
+        names = self._optimizer.run.goals.told
         if trial.state != TrialState.COMPLETE:
             return dict.fromkeys(names, math.nan)
         found = [*trial.values, *(unset | _constraints(trial)).values()]

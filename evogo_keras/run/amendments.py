@@ -1,5 +1,6 @@
 """Changing one's mind about points: correcting and withdrawing them. What was replaced is kept."""
 
+import reprlib
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from evogo_keras.run import settings
-from evogo_keras.run.archive import Aside, Origin
+from evogo_keras.run.archive import SOURCE, Aside, Origin
 from evogo_keras.run.matching import matched
 from evogo_keras.run.run import Run
 from evogo_keras.space import Array
+from evogo_keras.space.goals import ERROR
 from evogo_keras.space.measurements import Measurement
 from evogo_keras.space.points import is_outside, read_rows
 
@@ -90,16 +92,40 @@ def withdraw(run: Run, ids: Array) -> None:
         set_aside(run, ids, np.full(len(ids), Aside.WITHDRAWN))
 
 
-def tell(run: Run, ids: Array, rows: Array, values: Array, measured: Sequence[Measurement]) -> str:
-    """As `Run.tell`, also for points that were set aside. Returns what to say of withdrawn ones."""
+def tell(
+    run: Run, ids: Array, rows: Array, values: Array, measured: Sequence[Measurement]
+) -> list[str]:
+    """As `Run.tell`, also for points that are set aside. Returns what the user should know."""
     is_late = np.isin(ids, np.flatnonzero(run.archive.entries["aside"]))
     now, late = np.flatnonzero(~is_late), np.flatnonzero(is_late)
     parts = [[measured[row] for row in part] if measured else () for part in (now, late)]
-    run.tell(rows[now], values[now], measured=parts[0], ids=ids[now])
+    told = run.tell(rows[now], values[now], measured=parts[0], ids=ids[now])
+    is_foreign = np.array([SOURCE in notes for notes in parts[0]], bool)
+    if len(foreign := told[: len(is_foreign)][is_foreign]):
+        settings.store(run, foreign, rows[now][is_foreign])  # an option may have been removed
+        run.amendments.append({"action": "sourced", "ids": foreign.tolist()})
+        set_aside(run, foreign, placement(run, foreign))
     correct(run, ids[late], values[late], parts[1], rows[late])
     kept = ids[late][run.archive.entries["aside"][ids[late]] == Aside.WITHDRAWN].tolist()
     text = f"The ids {kept} stay withdrawn. Their results are kept, and count after `restore`."
-    return text if kept else ""
+    return [text] * bool(kept) + beyond_ranges(run, np.r_[told, ids[late]])
+
+
+def beyond_ranges(run: Run, ids: Array) -> list[str]:
+    """A question about each outcome that has values which it cannot have."""
+    goals, questions = run.goals, []
+    for name, (low, high) in goals.ranges.items():
+        standing = run.standing(ids)
+        values = standing.curves.get(name)
+        values = standing.outcomes[:, [goals.names.index(name)]] if values is None else values
+        is_beyond = np.isfinite(values) & ((values < low) | (values > high))
+        if is_beyond.any():
+            questions.append(
+                f"{name} = {values[is_beyond][0]:.15g} is outside its range, from {low:g} to "
+                f"{high:g}. It is recorded. If it is a slip, correct the ids "
+                f"{reprlib.repr(ids[is_beyond.any(axis=1)].tolist())}."
+            )
+    return questions
 
 
 def restore(run: Run, ids: Array) -> None:
@@ -121,7 +147,8 @@ def retry(run: Run, ids: Array) -> None:
         for point_id in ids.tolist():
             archive.reasons.pop(point_id, None)
             if row := archive.measured.get(point_id):
-                notes = {k: v for k, v in row.items() if k not in run.goals.names}
+                stale = {*run.goals.told, *(name + ERROR for name in run.goals.scalars)}
+                notes = {k: v for k, v in row.items() if k not in stale}
                 archive.measured[point_id] = notes
         archive.entries["value"][ids], archive.entries["pending"][ids] = np.nan, True
         set_aside(run, ids, placement(run, ids))
@@ -134,7 +161,8 @@ def placement(run: Run, ids: Array) -> Array:
     is_off_grid = (run.space.snapped(rows) != rows).any(axis=1) & (entries["origin"] != Origin.TOLD)
     waiting = np.flatnonzero(entries["pending"] & ~has_no_place)
     has_no_place[waiting] = is_off_grid[waiting] | ~run.region.allows(rows[waiting])
-    return np.where(has_no_place, Aside.OUTSIDE, Aside.NO)
+    reasons = [run.archive.sources(ids) != "", has_no_place]
+    return np.select(reasons, [Aside.SOURCE, Aside.OUTSIDE], Aside.NO)
 
 
 def set_aside(run: Run, ids: Array, reasons: Array) -> None:
@@ -160,7 +188,7 @@ def replaced(run: Run) -> list[Version]:
             numbers = zip(space["variables"].items(), before["rows"][index], strict=True)
             was = {k: v["choices"][int(n)] if "choices" in v else n for (k, v), n in numbers}
             was |= before["unplaced"][index] if "unplaced" in before else {}
-            outcomes = {run.goals.names[0]: before["values"][index]} | before["outcomes"][index]
+            outcomes = {run.goals.told[0]: before["values"][index]} | before["outcomes"][index]
             kind = "pending" if point_id in pending else action
             versions.append(Version(point_id, was, outcomes, before["reasons"][index], kind))
     return versions

@@ -20,6 +20,7 @@ class Origin(IntEnum):
     ELITE = 4  # an elite plus a step drawn from γ
     CHOSEN = 5  # from a pool, by the GPs
     FRONTIER = 6  # in a part of the space that a change has added
+    REPEAT = 7  # one of the best points, measured again
 
 
 class Aside(IntEnum):
@@ -28,6 +29,11 @@ class Aside(IntEnum):
     NO = 0
     WITHDRAWN = 1
     OUTSIDE = 2  # of the space, since that was changed
+    SOURCE = 3  # it is another campaign's
+
+
+#: The note that names that campaign.
+SOURCE = "evogo_source"
 
 
 #: What is known of a point when it enters the archive, besides its row.
@@ -67,7 +73,7 @@ class Archive:
         self._fingerprints: set[int] = set()
         self.arrivals: list[int] = []  # the ids whose values count, in the order they came
         self.reasons: dict[int, str] = {}
-        #: Named outcomes, and a table's other columns. The first objective is also the "value".
+        #: Named outcomes, and a table's other columns. The first outcome is also the "value".
         self.measured: dict[int, Measurement] = {}
         #: Settings that a row cannot hold: those of a removed variable, or a removed option.
         self.unplaced: dict[int, dict[str, object]] = {}
@@ -97,6 +103,15 @@ class Archive:
 
     def finished_ids(self) -> Array:
         return np.flatnonzero(~self.entries["pending"] & (self.entries["aside"] == Aside.NO))
+
+    def teaching_ids(self) -> Array:
+        """The rows that the GPs learn from: also those outside the space, or of other campaigns."""
+        return np.flatnonzero(~self.entries["pending"] & (self.entries["aside"] != Aside.WITHDRAWN))
+
+    def sources(self, ids: Array) -> Array:
+        """Each row's campaign; an empty text for the run's own."""
+        labels = (self.measured.get(i, {}).get(SOURCE, "") for i in ids.tolist())
+        return np.array([s if isinstance(s, str) else "" for s in labels], object)
 
     def proposals(self, part: slice) -> Array:
         return self.entries[part][list(PROPOSAL.names or ())]

@@ -8,32 +8,35 @@ from evogo_keras.space.region import Region
 
 def check_run(run: Run) -> None:
     """Raise if the preset cannot serve the goals, or if they contradict the space."""
-    if shared := sorted(set(run.goals.names) & set(run.space.names) if run.goals.named else ()):
-        raise ValueError(
-            f"{shared[0]!r} is both a variable and an outcome. Rename one; to bound a variable, "
-            "use constraints."
-        )
     if run.is_plain:
         return
-    if not isinstance(run.config, AdaptiveConfig):
+    check_pool(run, "Constraints, formulas, targets, several objectives and variables with roles")
+    if run.space.contexts and len(run.goals.signs) > 1:
         raise ValueError(
-            "The paper preset has one objective and no constraint, as published. Leave preset out."
-        )
-    if not run.config.has_pool:
-        raise ValueError(
-            "Constraints and several objectives need the pool, with its own GPs, γ and loss. Leave "
-            "out any generator, surrogate or criterion of your own, and pool='none'."
+            "With contexts, γ gives one best design for each, so there is one objective. Join the "
+            "objectives in a formula, or turn the others into outcome_constraints."
         )
     from evogo_keras.space.design import check_not_empty
 
-    check_not_empty(run.region)
-    for row in run.x0[~run.region.allows(run.x0)][:1]:
-        broken = next(
-            c for c in run.region.constraints if not Region(run.space, [c]).allows(row[None])
-        )
+    check_not_empty(region := run.asked_region())
+    for row in run.x0[~region.allows(run.x0)][:1]:
+        broken = next(c for c in region.constraints if not Region(run.space, [c]).allows(row[None]))
         raise ValueError(
             f"x0 = {run.space.to_points(row[None])[0]} breaks the constraint {broken.label}. "
             "Correct it, or evaluate it yourself and tell its value."
+        )
+
+
+def check_pool(run: Run, subject: str) -> None:
+    if not isinstance(run.config, AdaptiveConfig):
+        raise ValueError(
+            f"{subject} need the default preset. The paper preset has one objective and no "
+            "constraint, as published. Leave preset out."
+        )
+    if not run.config.has_pool:
+        raise ValueError(
+            f"{subject} need the pool, with its own GPs, γ and loss. Leave out any generator, "
+            "surrogate or criterion of your own, and pool='none'."
         )
 
 

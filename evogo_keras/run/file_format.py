@@ -1,4 +1,4 @@
-"""Format 2: a run as a sequence of records. None of them is a pickle."""
+"""Format 3: a run as a sequence of records. None of them is a pickle."""
 
 import io
 import json
@@ -11,10 +11,11 @@ from evogo_keras.run.archive import PROPOSAL
 from evogo_keras.run.run import Run
 from evogo_keras.run.state import Cursor, Frame, SearchState, Trace
 from evogo_keras.space import Array
+from evogo_keras.space.goals import ARGUMENTS
 
-FORMAT_VERSION = 2
-#: All that migrates format 1, whose records mean the same: what its first record lacks.
-_SINCE_FORMAT_2 = dict.fromkeys(("constraints", "objectives", "outcome_constraints", "reference"))
+FORMAT_VERSION = 3
+#: All that migrates formats 1 and 2, whose records mean the same: what their first record lacks.
+_ADDED = dict.fromkeys(("constraints", *ARGUMENTS))
 
 Record = tuple[str, bytes]  # its kind, and its content
 
@@ -89,7 +90,7 @@ def additions(run: Run, written: Extent | None) -> Iterator[Record]:
 def replay(records: Iterable[Record]) -> Run:
     """The run that the records describe."""
     stream = iter(records)
-    run = Run.from_description(_SINCE_FORMAT_2 | json.loads(next(stream)[1]))
+    run = Run.from_description(_ADDED | json.loads(next(stream)[1]))
     values, is_altered = [], False
     for kind, content in stream:
         if kind == "points":

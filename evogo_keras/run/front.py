@@ -1,6 +1,6 @@
 """Which evaluations are best: feasibility, the Pareto front, and its hypervolume."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -20,12 +20,14 @@ class Standing:
 
     Attributes:
         outcomes: A column for each of the goals' names; not finite where one is missing.
-        is_allowed: Which points meet the input constraints.
+        is_allowed: Which points meet the input constraints, and were measured at full fidelity.
+        curves: For each outcome that is a list, its values.
     """
 
     goals: Goals
     outcomes: Array
     is_allowed: Array
+    curves: dict[str, Array] = field(default_factory=dict)
 
     @cached_property
     def costs(self) -> Array:
@@ -102,7 +104,7 @@ class Standing:
             counts = np.bincount(groups[known], minlength=len(firsts))
             shares = np.bincount(groups[known], halves / counts[groups[known]], len(firsts))
             means[firsts, column] = base + 2 * shares
-        return Standing(self.goals, means, self.is_allowed)
+        return Standing(self.goals, means, self.is_allowed, self.curves)
 
     def best(self) -> int | None:
         """The front's point that alone has most hypervolume, or else the nearest to feasible."""

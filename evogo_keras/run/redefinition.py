@@ -54,7 +54,7 @@ def with_removed(run: Run, points: Any, measured: Sequence[Measurement]) -> Sequ
         return measured
     records = points.to_dict("records") if hasattr(points, "columns") else points
     notes = [
-        {name: noted(point[name]) for name in removed - set(run.goals.names) if name in point}
+        {name: noted(point[name]) for name in removed - set(run.goals.told) if name in point}
         for point in ([records] if hasattr(records, "keys") else records)
     ]
     return [note | (measured[row] if measured else {}) for row, note in enumerate(notes)]
@@ -66,6 +66,12 @@ def _converted(
     old, archive = run.archive, Archive(len(space.names))
     archive.measured, values = _outcomes(run, goals, notes)
     columns = settings.columns_of(run, np.arange(len(old)), math.nan)
+    is_active = run.space.is_active(old.rows)
+    for column in run.space.conditions:  # an inactive variable had no value
+        values_then = zip(
+            columns[name := run.space.names[column]], is_active[:, column], strict=True
+        )
+        columns[name] = [value if was_active else math.nan for value, was_active in values_then]
     for name in space.names:
         if name not in run.space.names:
             known = columns.get(name, [math.nan] * len(old))
@@ -82,6 +88,9 @@ def _converted(
         )
         for point_id in (i for i in lacking if not _is_nan(column[i])):
             archive.unplaced.setdefault(point_id, {})[name] = column[point_id]
+    for column in (c for c, name in enumerate(space.names) if name in run.space.names):
+        for point_id in np.flatnonzero(np.isnan(rows[:, column])).tolist():
+            archive.unplaced.setdefault(point_id, {}).setdefault(space.names[column], None)
     archive.add(np.where(np.isnan(rows), space.low, rows), old.proposals(slice(None)))
     archive.entries[:] = old.entries
     archive.entries["value"] = values
@@ -103,13 +112,15 @@ def _filled(
     index, is_lacking = space.names.index(name), list(map(_is_nan, known))
     if name in fill:
         stated = fill[name]
-        one = Space({name: space.variables[name]})
+        one = Space({name: replace(v, when=None) if (v := space.variables[name]).when else v})
         if is_outside(one, _placed(one, {name: [stated]})).any():
             raise ValueError(
                 f"{name} = {stated!r} is no value of {space.variables[name]}. Include it there."
             )
     elif space.low[index] == space.high[index]:
         stated = space.to_columns(space.low[None])[name].tolist()[0]
+    elif index in space.conditions:  # the points in which it is active are set aside
+        stated = math.nan
     elif ids := np.flatnonzero(is_lacking).tolist():
         some = f"the ids {reprlib.repr(ids)}, {len(ids):,} in all"
         raise ValueError(
@@ -157,17 +168,17 @@ def _outcomes(run: Run, goals: Goals, notes: Notes) -> tuple[dict[int, Measureme
     if not goals.named:
         return measured, values
     recorded = {name for row in measured.values() for name in row}
-    unrecorded = [name for name in goals.names if name not in recorded]
+    unrecorded = [name for name in goals.told if name not in recorded]
     if not run.goals.named:  # the nameless value is the first outcome that has no other data
-        name = next(iter(unrecorded), run.goals.names[0])
+        name = next(iter(unrecorded), run.goals.told[0])
         for point_id in ids.tolist():
             measured.setdefault(point_id, {})[name] = float(values[point_id])
-    elif len(ids) and len(unrecorded) == len(goals.names):
+    elif len(ids) and len(unrecorded) == len(goals.told):
         raise ValueError(
-            f"No experiment so far has any of the outcomes {goals.names}, so all would count as "
+            f"No experiment so far has any of the outcomes {goals.told}, so all would count as "
             f"failed. Keep one of {sorted(recorded)}."
         )
     for point_id in ids.tolist():
-        row = measured[point_id] = dict.fromkeys(goals.names, math.nan) | measured.get(point_id, {})
-        values[point_id] = row[goals.names[0]]
+        row = measured[point_id] = dict.fromkeys(goals.told, math.nan) | measured.get(point_id, {})
+        values[point_id] = row[goals.told[0]]
     return measured, values

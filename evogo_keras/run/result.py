@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from evogo_keras.run.archive import fingerprints
+from evogo_keras.run.evidence import Evidence
 from evogo_keras.run.front import Standing
 from evogo_keras.run.run import Run
 from evogo_keras.run.state import Trace
@@ -45,7 +46,7 @@ class History:
     measured: tuple[Measurement, ...] = ()
     ids: Array | None = None
     constraints: tuple[object, ...] = ()  # on the inputs, as plain data
-    seed: int = 0
+    evidence: Evidence | None = None  # what the report's models learn from
 
     def __len__(self) -> int:
         return len(self.y)
@@ -85,8 +86,18 @@ class History:
         import pandas as pd
 
         modelled = pd.DataFrame(self.standing.outcomes, columns=self.standing.goals.names)
-        recorded = pd.DataFrame(self.measured).drop(columns=modelled.columns, errors="ignore")
+        for name, values in self.standing.curves.items():
+            modelled[name] = list(values)
+        taken = [*modelled.columns, *self.standing.goals.told]
+        recorded = pd.DataFrame(self.measured).drop(columns=taken, errors="ignore")
         return modelled.join(recorded)
+
+    def outcomes_at(self, row: int) -> dict[str, object]:
+        """What was told of one point, with an array for each list."""
+        goals, told = self.standing.goals, self.measured[row] if self.measured else {}
+        elements = set(goals.told) - set(goals.scalars)
+        curves = {name: values[row] for name, values in self.standing.curves.items()}
+        return {**{name: value for name, value in told.items() if name not in elements}, **curves}
 
     @property
     def best_so_far(self) -> Array:
@@ -120,14 +131,18 @@ class Result(OptimizeResult):
     """SciPy's `OptimizeResult`, with `history` added.
 
     Attributes:
-        x: The best point; None if no evaluation has succeeded. With several objectives, the
+        x: The best measured point; None if no evaluation has succeeded. With several objectives, the
             front's most balanced point. If none is feasible, the nearest to being so.
         fun: Its value, or that of its first objective. A point's replicates count by their mean.
+        interval: Only where `minimize` has met noise or a tolerance. Then `x` is the measured point
+            that the model ranks best, `fun` is the model's estimate there, and this is its 90 %
+            interval. `best_measured` has the best value that was measured.
+        model: From `minimize` with contexts, the Keras model from contexts to designs.
         nfev: The number of evaluations, failed ones and told ones included.
         nit: The number of batches.
         success: Whether there is a feasible best point, and the run was not interrupted.
-        status: Why the run ended: "budget", "target", "time_limit", "callback", "exhausted" or
-            "interrupted". It is "running" before the end.
+        status: Why the run ended: "budget", "target", "time_limit", "outlook", "callback",
+            "exhausted" or "interrupted". It is "running" before the end.
         message: The same in words.
         history: A `History`.
         device: From `minimize`, where γ was trained, as in "jax on the CPU"; None if it was not.
@@ -145,11 +160,12 @@ class Result(OptimizeResult):
 
 
 MESSAGES = {
-    "running": "The best point so far.",
+    "running": "The best measured point so far.",
     "budget": "The budget is used up.",
     "target": "The target value is reached.",
     "time_limit": "The time limit is reached.",
     "callback": "The callback stopped the run.",
+    "outlook": "Another batch is unlikely to gain enough.",
     "exhausted": "The space is used up: every one of its points has been evaluated.",
     "interrupted": "Interrupted. Every finished evaluation is kept.",
 }
@@ -161,20 +177,26 @@ def history_of(run: Run) -> History:
     entries = archive.entries[ids]
     explained = np.flatnonzero(np.isin(ids, list(archive.reasons))).tolist()
     reasons = {row: archive.reasons[ids[row]] for row in explained}
+    evidence = Evidence.of(run)
+    is_same = len(evidence.ids) == len(ids)
     return History(
         run.space,
         run.maximize,
-        archive.rows[ids],
-        entries["value"],
+        evidence.rows if is_same else archive.rows[ids],
+        run.values(ids),
         entries["generation"],
         entries["predicted"],
         reasons,
         tuple(run.traces),
-        None if run.is_plain and not run.goals.named else run.standing(ids),
+        None
+        if run.is_plain and not (run.goals.named or run.goals.ranges)
+        else evidence.standing
+        if is_same
+        else run.standing(ids),
         tuple(archive.measured.get(i, {}) for i in ids) if archive.measured else (),
         ids,
         tuple(run.region.described),
-        run.seed,
+        evidence,
     )
 
 
@@ -203,7 +225,7 @@ def _what_is_lacking(standing: Standing) -> str:
     if standing.failed.all():
         return "No evaluation has succeeded."
     if standing.best() is None:
-        return "No evaluated point meets the constraints on the inputs."
+        return "No evaluated point meets the constraints on the inputs, or has the full fidelity."
     if standing.feasible.any():
         return "No feasible point has a value for every objective."
     return "No point is feasible yet; this one is the nearest."
@@ -217,7 +239,7 @@ def _by_name(history: History, best: int | None) -> dict[str, object]:
     found: dict[str, object] = {"outcomes": None, "front": front}
     if best is not None:
         means = dict(zip(names, standing.outcomes[best].tolist(), strict=True))
-        found["outcomes"] = (history.measured[best] if history.measured else {}) | means
+        found["outcomes"] = history.outcomes_at(best) | means
     if len(signs := standing.goals.signs) > 1:
         worst = zip(signs.items(), standing.reference.tolist(), strict=True)
         found["hypervolume"] = standing.hypervolume

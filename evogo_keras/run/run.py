@@ -15,7 +15,10 @@ from evogo_keras.run.front import Standing
 from evogo_keras.run.matching import matched
 from evogo_keras.run.state import STATES, Cursor, Trace
 from evogo_keras.space import Array, Space, limits
-from evogo_keras.space.goals import Goals
+from evogo_keras.space.constraints import Constraint
+from evogo_keras.space.expressions import Comparison, number
+from evogo_keras.space.formulas import substituted
+from evogo_keras.space.goals import ARGUMENTS, Goals
 from evogo_keras.space.measurements import Measurement
 from evogo_keras.space.points import is_same
 from evogo_keras.space.region import Region
@@ -61,8 +64,9 @@ class Run:
 
     @property
     def is_plain(self) -> bool:
-        """Whether there is one objective and no constraint."""
-        return self.goals.is_plain and not self.region.described
+        """Whether there is one told objective, no constraint, and no variable with a role."""
+        has_roles = self.space.needs_models or self.space.conditions
+        return self.goals.is_plain and not (self.region.described or has_roles)
 
     @property
     def generation(self) -> int:
@@ -70,14 +74,33 @@ class Run:
         return int(self.archive.entries["generation"][-1]) if len(self.archive) else -1
 
     @property
-    def spent(self) -> int:
-        """How many of the points that were asked for have a value."""
+    def spent(self) -> float:
+        """How many of the points that were asked for have a value; with a fidelity, their cost."""
         entries = self.archive.entries
-        return int(np.sum(~entries["pending"] & (entries["origin"] != Origin.TOLD)))
+        is_paid = ~entries["pending"] & (entries["origin"] != Origin.TOLD)
+        if self.space.fidelity is None:
+            return int(is_paid.sum())
+        return float(self.space.costs(self.archive.rows[is_paid]).sum())
 
-    def teaching_ids(self) -> Array:
-        """The rows that the GPs learn from. So far they are those that count as results."""
-        return self.archive.finished_ids()
+    def asked_region(self) -> Region:
+        """The region, within the limits on formulas of the variables alone."""
+        goals, known = self.goals, []
+        for name, (low, high) in goals.limits.items():
+            if value := substituted(name, goals.formulas, goals.variables):
+                sides = [(number(low), value)] * (low > -np.inf) + [(value, number(high))] * (
+                    high < np.inf
+                )
+                label = f"the limit on {name!r}"
+                known += [
+                    Constraint.of(label, Comparison(a, "<=", b), self.space) for a, b in sides
+                ]
+        return Region(self.space, self.region.constraints + known) if known else self.region
+
+    def values(self, ids: Array) -> Array:
+        """Of the first objective."""
+        if self.goals.formulas:
+            return self.standing(ids).outcomes[:, 0]
+        return np.asarray(self.archive.entries["value"][ids])
 
     def evaluated(self) -> Evaluated:
         """The points that have a value, from the last restart on."""
@@ -86,31 +109,29 @@ class Run:
         arrivals = arrivals[arrived[arrivals] >= self.cursor.state.first_id]
         ids = arrived[arrivals]
         entries = self.archive.entries[ids]
-        cube, costs = self.space.encode(self.archive.rows[ids]), self.sign * entries["value"]
+        cube, costs = self.space.encode(self.archive.rows[ids]), self.sign * self.values(ids)
         return Evaluated(cube, costs, entries["generation"], entries["origin"], ids, arrivals)
 
     def outcomes(self, ids: Array) -> Array:
-        """A column for each of the goals' names. NaN is missing, and an infinity has failed."""
-        archive, names = self.archive, self.goals.names
+        """A column for each number that is told. NaN is missing, and an infinity has failed."""
+        archive, names = self.archive, self.goals.told
         outcomes = np.empty((len(ids), len(names)))
         outcomes[:, 0] = archive.entries["value"][ids]
-        for column, name in enumerate(names if len(names) > 1 else ()):
-            stored = zip(ids.tolist(), outcomes[:, 0].tolist(), strict=True)
-            outcomes[:, column] = [
-                archive.measured.get(i, {}).get(name, np.nan if column else value)
-                for i, value in stored
-            ]
+        for row, point_id in enumerate(ids.tolist() if len(names) > 1 else ()):
+            measured = {names[0]: outcomes[row, 0]} | archive.measured.get(point_id, {})
+            outcomes[row] = [measured.get(name, np.nan) for name in names]
         return outcomes
 
     def standing(self, ids: Array) -> Standing:
         """The finished points of these ids, as the goals and the constraints judge them."""
-        outcomes = self.outcomes(ids)
-        if outcomes.shape[1] > 1:  # what is known beside a failure, such as its cost, is no result
-            outcomes[np.isinf(outcomes).any(axis=1)] = np.nan
-        is_allowed = np.ones(len(ids), bool)
+        told, rows, goals = self.outcomes(ids), self.archive.rows[ids], self.goals
+        if told.shape[1] > 1:  # what is known beside a failure, such as its cost, is no result
+            told[np.isinf(told).any(axis=1)] = np.nan
+        is_allowed = self.space.is_full(rows)
         if self.region.constraints:
-            is_allowed = self.region.accepts(self.archive.rows[ids])
-        return Standing(self.goals, outcomes, is_allowed)
+            is_allowed &= self.region.accepts(rows)
+        curves = {name: goals.curve(name, told) for name in goals.curves}
+        return Standing(goals, goals.quantities(rows, told), is_allowed, curves)
 
     def expect(self, rows: Array) -> Array:
         """Add pending rows that were never asked for, and return their ids."""
@@ -134,10 +155,10 @@ class Run:
         reasons: Sequence[str] = (),
         measured: Sequence[Measurement] = (),
         ids: Array | None = None,
-    ) -> None:
+    ) -> Array:
         """Record values of pending rows, perhaps rounded, or of rows that were never asked for.
 
-        `ids` has each row's pending id or -1, if that is known.
+        `ids` has each row's pending id or -1, if that is known. The rows' ids are returned.
         """
         ids = self.pending_ids_of(rows) if ids is None else ids.copy()
         unknown = ids < 0
@@ -146,15 +167,24 @@ class Run:
         rounded = known[~is_same(self.archive.rows[ids[known]], rows[known]).all(axis=1)]
         self.archive.move(ids[rounded], rows[rounded])
         self.archive.finish(ids, values, reasons, measured)
+        return ids
 
     def pending_ids_of(self, rows: Array) -> Array:
-        """For each row, the id of the point without a value that it stands for, or -1."""
+        """For each row, the id of the point without a value that it stands for, or -1.
+
+        A context may have turned out otherwise than it was asked for.
+        """
         entries, ids = self.archive.entries, np.full(len(rows), -1)
         is_withdrawn = entries["aside"] == Aside.WITHDRAWN
         for kind in (~is_withdrawn, is_withdrawn):  # a withdrawn one may have been asked again
             waiting, left = np.flatnonzero(entries["pending"] & kind), ids < 0
             found = matched(self.space, settings.rows_of(self, waiting), rows[left])
             ids[left] = np.append(waiting, -1)[found]
+        if contexts := self.space.contexts:
+            waiting, left = np.setdiff1d(self.archive.pending_ids(), ids), ids < 0
+            asked, told = self.archive.rows[waiting], rows[left]
+            asked[:, contexts] = told[:, contexts] = 0
+            ids[left] = np.append(waiting, -1)[matched(self.space, asked, told)]
         return ids
 
     def untried_starts(self) -> Array:
@@ -195,12 +225,12 @@ class Run:
     @classmethod
     def from_description(cls, description: dict[str, Any]) -> "Run":
         space = Space.from_tables(**description["space"])
-        goals = (description[name] for name in ("objectives", "outcome_constraints", "reference"))
+        goals = {name: description[name] for name in ARGUMENTS}
         return cls(
             Region.of(space, description["constraints"]),
             configure(description["preset"], **description["settings"]),
             description["population_size"],
             description["seed"],
-            Goals.of(description["maximize"], *goals),
+            Goals.of(description["maximize"], **goals, space=space),
             np.array(description["x0"], float).reshape(-1, len(space.names)),
         )

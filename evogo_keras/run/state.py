@@ -59,6 +59,8 @@ class AdaptiveState(SearchState):
     elite_share: float = 0.3  # of a batch, at first
     step: Array = field(default_factory=lambda: np.empty(0))  # γ's last move of the centre
     trust: float = 1.0  # multiplies λ, by how well γ's moves have agreed
+    #: With contexts, those of γ, which is kept from round to round.
+    weights: Array = field(default_factory=lambda: np.empty(0))
 
 
 STATES: dict[str, type[SearchState]] = {"paper": SearchState, "adaptive": AdaptiveState}

@@ -40,7 +40,7 @@ class Evidence(NamedTuple):
 
     @classmethod
     def of(cls, run: Run) -> "Evidence":
-        ids = run.teaching_ids()
+        ids = run.archive.finished_ids()
         return cls(run.region, run.archive.rows[ids], run.standing(ids), run.seed)
 
     @property

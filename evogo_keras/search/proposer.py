@@ -58,11 +58,12 @@ class Proposer:
         self._outcomes: Outcomes | None = None
         self._candidates: tuple[Outcomes, pool.Candidates] | None = None
 
-    def propose(self, count: int) -> Array:
+    def propose(self, request) -> Array:
         """Add up to `count` new points to the run, and return their ids.
 
         First comes what is left of x0, then what a change has added to the space, then the plan.
         """
+        count = request.count
         run, rng = self.run, self._rng("batch", len(self.run.archive))
         batch, cursor = Batch.of(run.untried_starts()[:count], Origin.DESIGN), run.cursor
         is_enough = cache(lambda: Evidence.of(run).is_enough)

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import LinearConstraint
 
-from evogo_keras.space import expressions
+from evogo_keras.space.expressions import Comparison, Condition, Expression, conjuncts, number
+from evogo_keras.space.parsing import Parser
 from evogo_keras.space.space import Array, Space
 from evogo_keras.space.variables import Choice
 
@@ -24,12 +25,22 @@ class Constraint:
         label: What the user wrote, for messages.
         excess: From n rows to n numbers, or to shape (n, k) for k conditions at once.
         linear: If it is linear, each variable's factor, and then the constant.
+        tree: The same for any array library, unless it is a Python function.
     """
 
     label: str
     excess: Callable[[Array], Array]
     relation: str
     linear: Array | None = None
+    tree: Comparison | None = None
+
+    @classmethod
+    def of(cls, label: str, comparison: Comparison, space: Space) -> "Constraint":
+        excess, linear = comparison.excess, None
+        if excess.linear is not None:
+            linear = np.zeros(len(space.names) + 1)
+            linear[list(excess.linear)] = list(excess.linear.values())
+        return cls(label, excess.at, comparison.relation, linear, comparison)
 
     def conditions(self, rows: Array) -> Array:
         """The excess in the shape (n, k); NaN where it is undefined."""
@@ -37,11 +48,19 @@ class Constraint:
             return np.atleast_2d(self.excess(rows).T).T
 
 
-def read(given: object, space: Space) -> tuple[list[Constraint], list[object]]:
+@dataclass(frozen=True)
+class Rule:
+    """A constraint with `or`, `count`, `!=` or a choice in it, which has no slope to follow."""
+
+    label: str
+    condition: Condition
+
+
+def read(given: object, space: Space) -> tuple[list[Constraint | Rule], list[object]]:
     """The constraints, and the same as plain data, which this function also reads."""
     if isinstance(given, str | Mapping) or not isinstance(given, Sequence):
         given = [] if given is None else [given]
-    constraints: list[Constraint] = []
+    constraints: list[Constraint | Rule] = []
     described: list[object] = []
     for position, item in enumerate(given):
         label = f"constraints[{position}]"
@@ -65,14 +84,15 @@ def read(given: object, space: Space) -> tuple[list[Constraint], list[object]]:
     return constraints, described
 
 
-def _from_text(text: str, space: Space) -> Iterator[Constraint]:
-    for comparison in expressions.parse(text, space.names)[0]:
-        expression, linear = comparison.excess, None
-        _refuse_choices(repr(text), space, sorted(expression.columns))
-        if expression.linear is not None:
-            linear = np.zeros(len(space.names) + 1)
-            linear[list(expression.linear)] = list(expression.linear.values())
-        yield Constraint(repr(text), expression.compute, comparison.relation, linear)
+def _from_text(text: str, space: Space) -> Iterator[Constraint | Rule]:
+    for part in conjuncts(Parser(text, space.variables).condition()):
+        if space.fidelity in part.columns:
+            raise ValueError(f"The constraint {text!r} uses the fidelity. Leave that out.")
+        has_choice = any(isinstance(space.variables[space.names[c]], Choice) for c in part.columns)
+        if isinstance(part, Comparison) and part.relation != "!=" and not has_choice:
+            yield Constraint.of(repr(text), part, space)
+        else:
+            yield Rule(repr(text), part)
 
 
 def _from_matrix(
@@ -87,9 +107,14 @@ def _from_matrix(
     _refuse_choices(label, space, np.flatnonzero(matrix.any(axis=0)).tolist())
 
     def linear(index: int, sign: float, end: float, relation: str) -> Constraint:
-        factors = sign * np.append(matrix[index], -end)
+        terms = [
+            Expression("*", (number(sign * factor), Expression("column", value=column)))
+            for column, factor in enumerate(matrix[index])
+            if factor
+        ]
+        comparison = Comparison(Expression("+", (number(0), *terms)), relation, number(sign * end))
         name = f"row {index} of {label}" if len(matrix) > 1 else label
-        return Constraint(name, lambda rows: rows @ factors[:-1] + factors[-1], relation, factors)
+        return Constraint.of(name, comparison, space)
 
     return [
         linear(index, sign, ends[index], relation)

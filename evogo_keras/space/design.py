@@ -1,13 +1,15 @@
 """Rows spread over a region, for a first batch, and the proof that a region has any."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import optimize
 
-from evogo_keras.space.constraints import Constraint
+from evogo_keras.space.constraints import Constraint, Rule
 from evogo_keras.space.grids import Listed, Steps
 from evogo_keras.space.region import Region
 from evogo_keras.space.sampling import latin_hypercube
-from evogo_keras.space.space import Array
+from evogo_keras.space.space import Array, Space
 
 _LEAST_WALKERS = 200
 _OVERSAMPLING = 4  # candidates for each row of a spread-out batch
@@ -22,7 +24,7 @@ def first_rows(region: Region, count: int, rng: np.random.Generator) -> Array:
     """A Latin hypercube, or under constraints up to `count` allowed rows, far from each other."""
     space = region.space
     if not region.constraints:
-        return space.from_quantiles(latin_hypercube(count, len(space.free), rng))
+        return region.pinned(space.from_quantiles(latin_hypercube(count, len(space.free), rng)))
     if count > _MOST_SPREAD:
         return uniform_rows(region, count, rng)
     rows = uniform_rows(region, _OVERSAMPLING * count, rng)
@@ -53,6 +55,16 @@ def rows_around(
 def uniform_rows(region: Region, count: int, rng: np.random.Generator) -> Array:
     """Up to `count` allowed rows, about uniform however small the region is."""
     space = region.space
+    if region.held is None and not (region.rules or space.conditions):
+        return _uniform_numbers(region, count, rng)
+    always = {name: replace(v, when=None) if v.when else v for name, v in space.variables.items()}
+    numerical = Region(Space(always) if space.conditions else space, region.numerical)
+    rows = region.repaired(_uniform_numbers(numerical, max(count, _LEAST_WALKERS), rng), rng)
+    return np.asarray(rows[region.allows(rows)][:count])
+
+
+def _uniform_numbers(region: Region, count: int, rng: np.random.Generator) -> Array:
+    space = region.space
     size = max(count, _LEAST_WALKERS, 2 * len(space.numeric)) if region.constraints else count
     rows = space.from_quantiles(rng.random((size, len(space.free))))
     is_allowed = region.allows(rows)
@@ -75,7 +87,7 @@ def uniform_rows(region: Region, count: int, rng: np.random.Generator) -> Array:
 def check_not_empty(region: Region) -> None:
     """Raise if no point meets the constraints, naming a set of them that cannot all hold."""
 
-    def is_empty(constraints: list[Constraint]) -> bool:
+    def is_empty(constraints: list[Constraint | Rule]) -> bool:
         part, rng = Region(region.space, constraints), np.random.default_rng(0)
         if (row := _solved(part, rng)) is None:
             return True
@@ -89,7 +101,7 @@ def check_not_empty(region: Region) -> None:
         others = [other for other in culprits if other is not constraint]
         culprits = others if others and is_empty(others) else culprits
     labels = " and ".join(dict.fromkeys(constraint.label for constraint in culprits))
-    is_proven = all(constraint.linear is not None for constraint in culprits)
+    is_proven = all(getattr(constraint, "linear", None) is not None for constraint in culprits)
     raise ValueError(
         f"No point {'meets' if is_proven else 'was found that meets'} {labels} within the "
         "variables' ranges and steps. Loosen a constraint, or widen a range."
@@ -104,7 +116,7 @@ def _mixed(region: Region, rows: Array, rng: np.random.Generator) -> Array:
     """
     space, walkers = region.space, np.flatnonzero(region.allows(rows))
     is_number, logs = np.isin(np.arange(rows.shape[1]), space.numeric), space.is_log
-    sums = [c for c in region.constraints if c.relation == "==" and c.linear is not None]
+    sums = [c for c in region.numerical if c.relation == "==" and c.linear is not None]
     has_logs = any(c.linear is not None and c.linear[:-1][logs].any() for c in sums)
     sums_of_logs = Region(space, sums) if has_logs else None
     for sweep in range(_SWEEPS if len(walkers) > 2 else 0):
@@ -146,7 +158,7 @@ def _solved(region: Region, rng: np.random.Generator) -> Array | None:
         columns += [unit * size for size in sizes]
         tops += [top] * len(sizes)
         is_whole += [grid is not None] * len(sizes)
-    linear = [(c.linear, c.relation) for c in region.constraints if c.linear is not None]
+    linear = [(c.linear, c.relation) for c in region.numerical if c.linear is not None]
     if not linear or not columns:
         return base
     to_row = np.transpose(columns)

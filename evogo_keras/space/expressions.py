@@ -1,39 +1,29 @@
-"""A constraint's text: parsed into a tree that NumPy computes. It is never run as Python."""
+"""What a constraint or a formula says, as a tree that NumPy or either back end computes."""
 
-import difflib
-import itertools
 import math
-import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from types import ModuleType
 
 import numpy as np
+from numpy.typing import NDArray
 
-from evogo_keras.space.space import Array
+from evogo_keras.runtime.backend import Tensor
 
-MAX_LENGTH, MAX_NESTING = 100_000, 40
-
-FUNCTIONS: dict[str, np.ufunc] = {
-    **{"abs": np.abs, "sqrt": np.sqrt, "exp": np.exp, "log": np.log, "log10": np.log10},
-    **{"sin": np.sin, "cos": np.cos, "tan": np.tan, "min": np.minimum, "max": np.maximum},
-}
-_OPERATIONS: dict[str, np.ufunc] = {
-    **{"+": np.add, "-": np.negative, "*": np.multiply, "/": np.reciprocal, "**": np.power},
-    **FUNCTIONS,
-}
-_RELATIONS = ("<=", ">=", "==", "<", ">")
-_SPELLINGS = {"≤": "<=", "≥": ">=", "=": "==", "^": "**", "−": "-", "×": "*"}
-_BACKTICKS = "A name with spaces or signs goes in backticks, as in `unit cost`"
-_TOKEN = re.compile(
-    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    r"|(?P<name>[^\W\d]\w*|`[^`]+`)|(?P<sign>[<>=]=|\*\*|\S)"
-)
+#: Each one's name in an array library.
+FUNCTIONS = {name: name for name in ("abs", "sqrt", "exp", "log", "log10", "sin", "cos", "tan")}
+FUNCTIONS |= {"min": "minimum", "max": "maximum"}
+_OPERATIONS = FUNCTIONS | {"+": "add", "-": "negative", "*": "multiply", "/": "reciprocal"}
+_OPERATIONS |= {"**": "power"}
+#: Binary rounding may change a number by this share of itself, so that 0.1 + 0.2 == 0.3 holds.
+ROUNDING = 1e-12
+_OPPOSITES = {"<=": "<", "<": "<=", "==": "!=", "!=": "=="}
 
 
 @dataclass(frozen=True)
 class Expression:
-    """A function of a table's columns, as a tree.
+    """A function of a table's columns.
 
     Attributes:
         operation: "number" or "column" in a leaf; or else an operator or a function. "-" and "/"
@@ -45,14 +35,25 @@ class Expression:
     parts: tuple["Expression", ...] = ()
     value: float = 0
 
-    def compute(self, rows: Array) -> Array:
-        """From rows of shape (n, columns) to n numbers."""
+    def compute(self, columns: Sequence[Tensor] | Tensor, xp: ModuleType = np) -> Tensor:
         if self.operation == "number":
-            return np.full(len(rows), self.value)
+            return np.float64(self.value)
         if self.operation == "column":
-            return rows[:, int(self.value)]
-        function, values = _OPERATIONS[self.operation], [p.compute(rows) for p in self.parts]
-        return np.asarray(function(*values) if function.nin == 1 else reduce(function, values))
+            return columns[int(self.value)]
+        values = [part.compute(columns, xp) for part in self.parts]
+        if xp is not np and self.operation in ("sqrt", "log", "log10"):  # a finite gradient
+            values = [xp.maximum(values[0], 1e-30)]
+        name = _OPERATIONS[self.operation]
+        function = getattr(xp, name)
+        return function(*values) if getattr(np, name).nin == 1 else reduce(function, values)
+
+    def at(self, rows: NDArray[np.float64]) -> NDArray[np.float64]:
+        """A number for each row; NaN where it is undefined."""
+        with np.errstate(all="ignore"):
+            return np.asarray(self.compute(rows.T) + np.zeros(len(rows)))
+
+    def __sub__(self, other: "Expression") -> "Expression":
+        return Expression("+", (self, Expression("-", (other,))))
 
     @cached_property
     def columns(self) -> frozenset[int]:
@@ -64,7 +65,7 @@ class Expression:
     def linear(self) -> Mapping[int, float] | None:
         """If it is linear, each column's factor, and the constant under the key -1."""
         if not self.columns:
-            return {-1: float(self.compute(np.empty((1, 0)))[0])}
+            return {-1: float(self.at(np.empty((1, 0)))[0])}
         if self.operation == "column":
             return {int(self.value): 1.0}
         terms, scale = self.parts, -1.0 if self.operation == "-" else 1.0
@@ -84,119 +85,64 @@ class Expression:
 
 @dataclass(frozen=True)
 class Comparison:
-    """`excess relation 0`, with the relation "<=", "<" or "=="."""
+    """`left relation right`, with the relation "<=", "<", "==" or "!=". An option is its index."""
 
-    excess: Expression
+    left: Expression
     relation: str
+    right: Expression
+
+    @cached_property
+    def excess(self) -> Expression:
+        return self.left - self.right
+
+    @property
+    def columns(self) -> frozenset[int]:
+        return self.excess.columns
+
+    def holds(self, rows: NDArray[np.float64]) -> NDArray[np.bool_]:
+        """No relation holds for NaN."""
+        left, right = self.left.at(rows), self.right.at(rows)
+        with np.errstate(invalid="ignore"):
+            play = ROUNDING * np.minimum(np.abs(left), np.abs(right))
+            is_less, is_more = left < right - play, left > right + play
+        is_equal = ~(is_less | is_more | np.isnan(left) | np.isnan(right))
+        found = {"<": is_less, "<=": is_less | is_equal, "==": is_equal, "!=": is_less | is_more}
+        return np.asarray(found[self.relation])
+
+    def negated(self) -> "Comparison":
+        return Comparison(self.right, _OPPOSITES[self.relation], self.left)
 
 
-def parse(text: object, names: Sequence[str] | None = None) -> tuple[list[Comparison], list[str]]:
-    """The comparisons of a text such as "0 <= a <= 2 * b", and the names of their columns.
+@dataclass(frozen=True)
+class AtLeast:
+    """So many of the parts hold: one of them for `or`, and all for `and`."""
 
-    With `names`, the columns are those, and any other name is an error.
-    """
-    if not isinstance(text, str):
-        raise ValueError(f'A constraint is a text such as "a + b <= 1", not {text!r}.')
-    if len(text) > MAX_LENGTH:
-        raise ValueError(f"A constraint may have {MAX_LENGTH:,} characters. Shorten it.")
-    parser = _Parser(text, names)
-    with np.errstate(all="ignore"):
-        return parser.comparisons(), list(parser.columns)
+    count: int
+    parts: tuple["Condition", ...]
+
+    @cached_property
+    def columns(self) -> frozenset[int]:
+        return frozenset[int]().union(*(part.columns for part in self.parts))
+
+    def holds(self, rows: NDArray[np.float64]) -> NDArray[np.bool_]:
+        return np.asarray(
+            sum((part.holds(rows) for part in self.parts), np.zeros(len(rows))) >= self.count
+        )
+
+    def negated(self) -> "AtLeast":
+        opposites = tuple(part.negated() for part in self.parts)
+        return AtLeast(len(self.parts) - self.count + 1, opposites)
 
 
-class _Parser:
-    def __init__(self, text: str, names: Sequence[str] | None) -> None:
-        self.text, self.is_open, self.depth = text, names is None, 0
-        self.columns = {name: index for index, name in enumerate(names or ())}
-        found = [(m.lastgroup, _SPELLINGS.get(m[0], m[0])) for m in _TOKEN.finditer(text)]
-        self.tokens = [("end", ""), *reversed(found)]
+Condition = Comparison | AtLeast
 
-    def comparisons(self) -> list[Comparison]:
-        sides, relations = [self.sum()], []
-        while relation := self.take(*_RELATIONS):
-            relations.append(relation)
-            sides.append(self.sum())
-        if len(self.tokens) > 1 or not relations:
-            raise self.unexpected("an operator, or one of <=, >= and ==")
-        comparisons = []
-        for relation, (left, right) in zip(relations, itertools.pairwise(sides), strict=True):
-            less, more = (right, left) if ">" in relation else (left, right)
-            excess = Expression("+", (less, Expression("-", (more,))))
-            if not np.isfinite(list((excess.linear or {}).values())).all():
-                raise self.error("a number in it is not finite. Check for a division by zero")
-            comparisons.append(Comparison(excess, relation.replace(">", "<")))
-        return comparisons
 
-    def sum(self) -> Expression:
-        return self.chain(self.product, "+", "-")
+def number(value: float) -> Expression:
+    return Expression("number", value=float(value))
 
-    def product(self) -> Expression:
-        return self.chain(self.signed, "*", "/")
 
-    def chain(self, operand: Callable[[], Expression], operator: str, inverse: str) -> Expression:
-        parts = [operand()]
-        while sign := self.take(operator, inverse):
-            parts.append(operand() if sign == operator else Expression(inverse, (operand(),)))
-        return Expression(operator, tuple(parts)) if len(parts) > 1 else parts[0]
-
-    def signed(self) -> Expression:
-        self.depth += 1
-        if self.depth > MAX_NESTING:
-            raise self.error(f"it is nested more than {MAX_NESTING} deep. Simplify it")
-        if sign := self.take("+", "-"):
-            value = Expression(sign, (self.signed(),))
-        else:
-            value = self.atom()
-            if self.take("**"):
-                value = Expression("**", (value, self.signed()))
-        self.depth -= 1
-        return value
-
-    def atom(self) -> Expression:
-        kind, word = self.tokens[-1]
-        if self.take("("):
-            return self.closed(self.sum())
-        if kind not in ("number", "name"):
-            raise self.unexpected("a number, a name or (")
-        self.tokens.pop()
-        if kind == "number":
-            return Expression("number", value=float(word))
-        if not self.take("("):
-            return self.column(word.strip("`"))
-        if word not in FUNCTIONS:
-            raise self.error(f"{word!r} is none of {', '.join(FUNCTIONS)}. {_BACKTICKS}")
-        arguments = [self.sum()]
-        while len(arguments) < FUNCTIONS[word].nin:
-            if not self.take(","):
-                raise self.unexpected("a comma, and a second argument")
-            arguments.append(self.sum())
-        return self.closed(Expression(word, tuple(arguments)))
-
-    def column(self, name: str) -> Expression:
-        if name == "pi" and name not in self.columns:
-            return Expression("number", value=np.pi)
-        if name not in self.columns and not self.is_open:
-            close = difflib.get_close_matches(name, self.columns, 1, 0.5)
-            remedy = f"Did you mean `{close[0]}`? " if close else ""
-            raise self.error(
-                f"there is no variable {name!r}. {remedy}{_BACKTICKS}, and a limit on a measured "
-                "value in outcome_constraints"
-            )
-        return Expression("column", value=self.columns.setdefault(name, len(self.columns)))
-
-    def closed(self, inner: Expression) -> Expression:
-        if not self.take(")"):
-            raise self.unexpected("a closing )")
-        return inner
-
-    def take(self, *signs: str) -> str:
-        kind, word = self.tokens[-1]
-        return self.tokens.pop()[1] if kind == "sign" and word in signs else ""
-
-    def unexpected(self, wanted: str) -> ValueError:
-        word = self.tokens[-1][1]
-        place = f"where it has {word!r}. {_BACKTICKS}" if word else "at its end"
-        return self.error(f"it needs {wanted} {place}")
-
-    def error(self, cause: str) -> ValueError:
-        return ValueError(f"Cannot read the constraint {self.text[:200]!r}: {cause}.")
+def conjuncts(condition: Condition) -> list[Condition]:
+    """The conditions that must all hold."""
+    if isinstance(condition, AtLeast) and condition.count == len(condition.parts):
+        return [inner for part in condition.parts for inner in conjuncts(part)]
+    return [condition]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from evogo_keras.space.goals import Goals
+from evogo_keras.space.goals import ERROR, Goals
 from evogo_keras.space.missing import as_cells, is_missing
 
 #: One point's outcomes by name. Those that are only recorded may be text.
@@ -21,27 +21,64 @@ def measurements(
 
     An outcome that is left out is missing too, unless `stored` has it.
     """
-    records = _records(given, count, goals.names)
-    found = {name for record in records for name in record}
-    others = [name for name in found if name not in goals.names]
-    for name in goals.names if others else ():
-        close = difflib.get_close_matches(
-            name.casefold(), [str(o).casefold() for o in others], 1, 0.8
-        )
-        if name not in found and (close or found.isdisjoint(goals.names)):
+    keys = [*goals.scalars, *goals.curves]
+    if len(keys) == len(goals.curves) == 1 and not _has_names(given):
+        given = {keys[0]: given}
+    records = [_flattened(r, goals) for r in _records(_flattened(given, goals), count, goals.told)]
+    found, told = {name for record in records for name in record}, set(goals.told)
+    others = [str(name).casefold() for name in found - told - {n + ERROR for n in goals.scalars}]
+    for name in [name for name in goals.told if name not in found] if others else ():
+        if found.isdisjoint(told) or difflib.get_close_matches(name.casefold(), others, 1, 0.8):
             raise ValueError(
-                f"There is no outcome {name!r} among {sorted(map(str, found))}. "
+                f"There is no outcome {name!r} among {sorted(map(str, found))[:20]}. "
                 "Correct the name, or give it as NaN if it was not measured."
             )
     return [
-        dict.fromkeys(goals.names, math.nan)
+        dict.fromkeys(goals.told, math.nan)
         | (stored[row] if stored else {})
-        | {
-            str(name): noted(value, name if name in goals.names else None)
-            for name, value in record.items()
-        }
+        | {str(name): noted(v, name if name in told else None) for name, v in record.items()}
         for row, record in enumerate(records)
     ]
+
+
+def standard_errors(given: object, count: int, goals: Goals) -> list[Measurement]:
+    """As notes, from one number or in the form of the values. A missing one is unknown."""
+    if not isinstance(given, Mapping) and np.ndim(given) == 0:
+        given = dict.fromkeys(goals.scalars, given)
+    if isinstance(given, Mapping):
+        given = {k: v if np.ndim(v) else [v] * count for k, v in given.items()}
+    records = _records(given, count, goals.scalars)
+    for name, value in (item for record in records for item in record.items()):
+        if name not in goals.scalars or float(noted(value, f"{name}{ERROR}")) < 0:
+            raise ValueError(
+                f"error gives a standard error of at least 0 for some of {goals.scalars}, and has "
+                f"{value!r} for {name!r}. A list's errors belong to its Target."
+            )
+    return [{k + ERROR: noted(v, k) for k, v in record.items()} for record in records]
+
+
+def _has_names(given: object) -> bool:
+    items = given if isinstance(given, list | tuple) else [given]
+    return any(isinstance(item, Mapping) or hasattr(item, "columns") for item in items)
+
+
+def _flattened(given: Any, goals: Goals) -> Any:
+    """With each value of a list under a name of its own, for one point or in columns."""
+    for name, target in goals.curves.items() if isinstance(given, Mapping) else ():
+        if name not in given:
+            continue
+        size, given = target.value.size, dict(given)
+        values, missing = given.pop(name), [math.nan] * target.value.size
+        if isinstance(values, list | tuple) and any(map(np.ndim, values)):
+            values = [missing if is_missing(row) else row for row in values]
+        cells = as_cells(missing if is_missing(values) else values)
+        if cells.shape[-1:] != (size,):
+            raise ValueError(
+                f"The outcome {name!r} must have its Target's {size} values for each point, with "
+                f"NaN for missing ones; got the shape {cells.shape}."
+            )
+        given |= dict(zip(target.elements(name), cells.T, strict=True))
+    return given
 
 
 def _records(given: Any, count: int, names: list[str]) -> Sequence[Mapping[str, object]]:
@@ -64,7 +101,7 @@ def _records(given: Any, count: int, names: list[str]) -> Sequence[Mapping[str, 
             return [item if isinstance(item, Mapping) else {names[0]: item} for item in items]
     raise ValueError(
         f"Got {count} point(s), and the outcomes {repr(given)[:100]}. Give a dict with the keys "
-        f"{names} for each point, or a DataFrame with those columns."
+        f"{names[:20]} for each point, or a DataFrame with those columns."
     )
 
 

@@ -29,8 +29,8 @@ def read_rows(
         records = [points] if hasattr(points, "keys") else list(points)
         if not all(hasattr(record, "keys") for record in records):
             raise ValueError(f"Give each point as a dict with the keys {space.names}.")
-        complete = [name for name in space.names if all(name in r for r in records)]
-        rows = _by_name(variables, {name: [r[name] for r in records] for name in complete})
+        given = [n for n, v in variables.items() if v.when or all(n in r for r in records)]
+        rows = _by_name(variables, {name: [r.get(name) for r in records] for name in given})
     elif len(columns) > len(positions) and set(positions) <= set(map(str, columns)):
         rows = _by_position(space, points.rename(columns=str)[positions])
     else:
@@ -57,7 +57,7 @@ def tidied(space: "Space", rows: NDArray[np.float64]) -> NDArray[np.float64]:
     beyond = np.nonzero((rows < space.low) | (rows > space.high))
     ends = np.clip(rows[beyond], space.low[beyond[1]], space.high[beyond[1]])
     rows[beyond] = np.where(is_same(ends, rows[beyond]), ends, rows[beyond])
-    return rows
+    return space.canonical(rows)
 
 
 def is_same(
@@ -81,6 +81,8 @@ def check_inside(space: "Space", rows: NDArray[np.float64], wanted: ArrayLike = 
         name = space.names[column]
         is_choice = isinstance(space.variables[name], Choice)
         shown = "a removed option" if is_choice else repr(float(rows[row, column]))
+        if np.isnan(rows[row, column]):
+            raise ValueError(f"Point {row} has no value for {name}. Fill it in.")
         raise ValueError(
             f"Point {row} has {name} = {shown}, which is outside "
             f"{space.variables[name]}. Leave the point out, or widen the bounds with change()."
@@ -134,8 +136,8 @@ def _by_name(
         values = columns[name]
         try:
             if isinstance(variable, Choice):
-                values = [_known(option_index(variable, value), value) for value in values]
-            converted.append(np.asarray(values, float))
+                values = [_known(variable, value) for value in values]
+            converted.append(as_floats(values) if variable.when else np.asarray(values, float))
         except (TypeError, ValueError) as error:
             raise ValueError(
                 f"A point's {name!r} is not a value of {variable} ({error}). Correct it."
@@ -143,8 +145,9 @@ def _by_name(
     return np.stack(converted, axis=1)
 
 
-def _known(index: int | None, value: object) -> int:
-    if index is None:
+def _known(variable: Choice, value: object) -> int | None:
+    index = option_index(variable, value)
+    if index is None and not (variable.when and is_missing(value)):
         raise ValueError(f"it is {value!r}")
     return index
 
@@ -159,3 +162,5 @@ class Space(Protocol):
     low: NDArray[np.float64]
     high: NDArray[np.float64]
     is_whole: NDArray[np.bool_]
+
+    def canonical(self, rows: NDArray[np.float64]) -> NDArray[np.float64]: ...

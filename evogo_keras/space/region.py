@@ -4,17 +4,18 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from evogo_keras.space import constraints as reading
-from evogo_keras.space.constraints import Constraint
+from evogo_keras.space.constraints import Constraint, Rule
 from evogo_keras.space.digits import rounding_errors
+from evogo_keras.space.expressions import ROUNDING
+from evogo_keras.space.rules import enforce
 from evogo_keras.space.space import Array, Space
 from evogo_keras.space.variables import Real
 
-#: Binary rounding may change a number by this share of itself, so that 0.1 + 0.2 == 0.3 holds.
-_ROUNDING = 1e-12
-_NONLINEAR_EQUALITY = 1e-9  # the same share there; Newton's steps reach it
+_NONLINEAR_EQUALITY = 1e-9  # the share that is allowed for rounding there; Newton's steps reach it
 _WHOLE_ROUNDING, _MOST_WHOLE_ROUNDING = 1e-15, 0.01  # a whole number is never taken for the next
 _NUDGE = 1e-3  # the share by which numbers are moved, to see what rounding does to a function
 _TINY = 1e-300
@@ -27,6 +28,7 @@ _DIFFERENCE = 1e-7  # for derivatives, in units
 _NEAR, _SPACING = 1e-3, 1e-5  # in units: how far the grid about a corner reaches, and its step
 _FINEST = 1e10  # parts of a unit; rounding to them removes the traces of a row's way to the grid
 _GRID_MOVES = 30  # rounding leaves a sum at most a few steps off
+_RULE_ROUNDS = 12  # mending one rule may break another
 _PROBES = 32  # points on which a constraint's usual size is measured
 
 
@@ -34,18 +36,25 @@ class Region:
     """A space with its input constraints, of which there may be none.
 
     A constraint has one condition, or several if it is a function that returns several numbers.
+
+    Attributes:
+        held: Settings that every row must have, with NaN for the free ones; or None. This is one
+            row, or one for each of the rows that the methods are given.
     """
 
-    def __init__(self, space: Space, constraints: Sequence[Constraint] = ()) -> None:
+    def __init__(self, space: Space, constraints: Sequence[Constraint | Rule] = ()) -> None:
         self.space, self.constraints = space, list(constraints)
+        self.numerical = [c for c in constraints if isinstance(c, Constraint)]
+        self.rules = [c for c in constraints if isinstance(c, Rule)]
+        self.held: Array | None = None
         self.described: list[object] = []
         self.given: object = None
         self.lacks_functions = False  # as when it is read from a file
         self._widths = space.high - space.low
         self._is_number = np.isin(np.arange(len(space.names)), space.numeric)
 
-        linear = [c for c in constraints if c.linear is not None]
-        self._curved = [c for c in constraints if c.linear is None]
+        linear = [c for c in self.numerical if c.linear is not None]
+        self._curved = [c for c in self.numerical if c.linear is None]
         factors = np.reshape(np.array([c.linear for c in linear]), (-1, len(space.names) + 1))
         self._factors, self._constants = sparse.csr_array(factors[:, :-1]), factors[:, -1]
 
@@ -57,7 +66,7 @@ class Region:
         self.is_equality, self._is_strict = relations == "==", relations == "<"
         self._nudges = rng.uniform(0.3, 1, len(space.names)) * self._is_number  # lest they cancel
         sizes = np.median(np.abs(np.nan_to_num(self._judged(probes)[0], posinf=0, neginf=0)), 0)
-        self._sizes = np.where(sizes > _ROUNDING**2, sizes, 1.0)
+        self._sizes = np.where(sizes > ROUNDING**2, sizes, 1.0)
 
     @classmethod
     def of(cls, space: Space, given: object) -> "Region":
@@ -75,9 +84,25 @@ class Region:
     def has_functions(self) -> bool:
         return reading.FUNCTION in self.described
 
+    def holding(self, held: Array | None) -> "Region":
+        region = object.__new__(Region)
+        vars(region).update(vars(self), held=None if held is None else np.atleast_2d(held))
+        return region
+
+    def movable(self, rows: Array) -> Array:
+        """For each number of each row, whether it is neither held nor inactive."""
+        return self.space.is_active(rows) & (self.held is None or np.isnan(self.held))
+
+    def pinned(self, rows: Array) -> Array:
+        """With the held settings, and one value for an inactive variable."""
+        if self.held is not None:
+            rows = np.where(np.isnan(self.held), rows, self.held)
+        return self.space.canonical(rows)
+
     def allows(self, rows: Array) -> Array:
         """Which rows may be asked for."""
-        return np.asarray(~self._breaches(rows).any(axis=1))
+        is_pinned = self.pinned(rows) == rows
+        return self._meets(rows) & ~self._broken_rules(rows).any(axis=1) & is_pinned.all(axis=1)
 
     def accepts(self, rows: Array) -> Array:
         """Which measured rows meet the constraints, as far as their digits can tell."""
@@ -86,7 +111,7 @@ class Region:
     def broken_by(self, rows: Array) -> dict[str, int]:
         """For each constraint that any of these measured rows breaks, its label and how many do."""
         is_broken = self._measured_breaches(rows)
-        labels = np.array([constraint.label for constraint in self._owners], object)
+        labels = np.array([c.label for c in self._owners] + [r.label for r in self.rules], object)
         counts = {c.label: is_broken[:, labels == c.label].any(1).sum() for c in self.constraints}
         return {label: int(count) for label, count in counts.items() if count}
 
@@ -96,32 +121,41 @@ class Region:
 
     def repaired(self, rows: Array, rng: np.random.Generator) -> Array:
         """Allowed rows near the given ones. Check them with `allows`: some may have failed."""
+        rows = self.pinned(rows)
         if not self.constraints:
             return rows
-        rows, is_continuous = rows.copy(), self.space.gaps == 0
-        broken = np.flatnonzero(~self._is_clear(rows))
-        moved = self.space.snapped(self.relaxed(rows[broken], rng))
-        if not is_continuous.all():
-            moved = self._walked(self.projected(moved, is_continuous), rng)
-            moved = self.projected(moved, is_continuous)
-        rows[broken] = moved
-        return self._cornered(rows, is_continuous)
+        rows, todo, is_free = rows.copy(), np.arange(len(rows)), np.ones(rows.shape, bool)
+        is_free &= self.held is None or np.isnan(self.held)
+        for _ in range(_RULE_ROUNDS if self.rules or self.space.conditions else 1):
+            part, movable = rows[todo], is_free[todo]
+            for index in rng.permutation(len(self.rules)):
+                condition = self.rules[index].condition
+                is_wanted = ~condition.holds(part) | bool(self.numerical)  # those may break it
+                enforce(condition, self.space, part, is_wanted, movable, rng)
+            if self.numerical:
+                part = self._met(part, movable & self.space.is_active(part), rng)
+            rows[todo] = part = self.space.canonical(part)
+            if not len(todo := todo[~self._meets(part) | self._broken_rules(part).any(axis=1)]):
+                break
+        return rows
 
-    def relaxed(self, rows: Array, rng: np.random.Generator) -> Array:
+    def relaxed(self, rows: Array, rng: np.random.Generator, movable: ArrayLike = True) -> Array:
         """Nearby rows that meet the constraints, with discrete numbers taken as continuous."""
-        rows = self.projected(rows, self._is_number)
-        return self.projected(self._jumped(rows, rng), self._is_number) if self._curved else rows
+        movable = np.broadcast_to(self._is_number & movable, rows.shape)
+        rows = self.projected(rows, movable)
+        return self.projected(self._jumped(rows, movable, rng), movable) if self._curved else rows
 
     def projected(self, rows: Array, movable: Array) -> Array:
         """Newton's shortest steps onto the broken constraints, within the box."""
         space, rows, todo = self.space, rows.copy(), np.arange(len(rows))
         pressures = np.zeros((len(rows), len(self._owners)))
+        movable = np.broadcast_to(movable, rows.shape)
         for _ in range(_NEWTON_STEPS if movable.any() else 0):
             todo = todo[~self._is_clear(rows[todo])]
             if not len(todo):
                 break
             part, units = rows[todo], self._units(rows[todo])
-            distances, normals = self._faces(part, movable)
+            distances, normals = self._faces(part, movable[todo])
             steps = np.abs(normals) @ (space.is_whole / np.maximum(self._widths, 1))
             inside = np.minimum(_INSIDE, np.where(steps > 0, _MOST_WHOLE_ROUNDING * steps, np.inf))
             distances += inside * ~self.is_equality  # a wide range's margin may be many steps
@@ -142,13 +176,31 @@ class Region:
             todo = todo[(rows[todo] != part).any(axis=1)]
         return rows
 
+    def _met(self, rows: Array, movable: Array, rng: np.random.Generator) -> Array:
+        """Moved into the numerical constraints, on their steps."""
+        is_continuous, broken = self.space.gaps == 0, np.flatnonzero(~self._is_clear(rows))
+        moved, free = self.relaxed(rows[broken], rng, movable[broken]), movable[broken]
+        moved = np.where(free, self.space.snapped(moved), moved)
+        if not is_continuous.all():
+            moved = self._walked(self.projected(moved, is_continuous & free), free, rng)
+            moved = self.projected(moved, is_continuous & free)
+        rows[broken] = moved
+        return self._cornered(rows, is_continuous & movable)
+
+    def _meets(self, rows: Array) -> Array:
+        return ~self._breaches(rows).any(axis=1) if self.numerical else np.ones(len(rows), bool)
+
+    def _broken_rules(self, rows: Array) -> Array:
+        broken = [~rule.condition.holds(rows) for rule in self.rules]
+        return np.array(broken, bool).reshape(len(broken), len(rows)).T
+
     def _judged(self, rows: Array) -> tuple[Array, Array]:
         """Each condition's excess, NaN where undefined, and how much of it rounding may cause."""
         space = self.space
         excess = [(self._factors @ rows.T).T + self._constants]
-        tolerances = [(abs(self._factors) @ self._play(rows, _ROUNDING).T).T]
+        tolerances = [(abs(self._factors) @ self._play(rows, ROUNDING).T).T]
         for constraint in self._curved:
-            share = _NONLINEAR_EQUALITY if constraint.relation == "==" else _ROUNDING
+            share = _NONLINEAR_EQUALITY if constraint.relation == "==" else ROUNDING
             nudges = self._play(rows, share) * (_NUDGE / share) * self._nudges * self._inward(rows)
             excess.append(constraint.conditions(rows))
             nudged = constraint.conditions(np.clip(rows + nudges, space.low, space.high))
@@ -195,7 +247,7 @@ class Region:
                 errors[is_step & ~(is_real & is_total)] = 0
                 explained = (slopes[:, index] * errors).sum(axis=1) * (1 - 1e-6)  # a tie is not
                 is_broken[part, index] = breaches[part, index] > explained
-        return np.asarray(is_broken)
+        return np.hstack([is_broken, self._broken_rules(rows)])
 
     def _slopes(self, rows: Array) -> Array:
         """Of each condition by each variable that is a free number: (n, conditions, d)."""
@@ -244,7 +296,7 @@ class Region:
         is_near = (np.abs(distances) < 2 * _NEAR) & normals.any(axis=2)
         found = is_bound.any(axis=1) & (is_near.sum(axis=1) >= (is_bound & ~is_end).sum(axis=1))
         normals = normals[found] * is_near[found, :, None] * ~is_end[found, None]
-        units, corners = units[found], corners[found]
+        units, corners, movable = units[found], corners[found], movable[found]
         corners += _shortest_step(normals, (distances * is_near)[found])[0] * units
         decades = 10 ** np.floor(np.log10(np.maximum(units, 1e-290)))
         corners += np.rint((rows[found] - corners) / (_SPACING * decades)) * (_SPACING * decades)
@@ -255,11 +307,11 @@ class Region:
         # In a region that is itself tiny, every row is near a corner, and must stay where it is.
         before, tolerance = self._judged(rows[found])
         change = np.abs(_change(before, self._judged(corners)[0]))
-        is_same = (change <= tolerance * (10 * _SPACING / _ROUNDING)).any(1) & self.allows(corners)
+        is_same = (change <= tolerance * (10 * _SPACING / ROUNDING)).any(1) & self._meets(corners)
         rows[np.flatnonzero(found)[is_same]] = corners[is_same]
         return rows
 
-    def _jumped(self, rows: Array, rng: np.random.Generator) -> Array:
+    def _jumped(self, rows: Array, movable: Array, rng: np.random.Generator) -> Array:
         """Where a constraint is flat, as min(a, 1) is, the ends of the ranges may show the way."""
         least = self._total_breach(rows)
         order = rng.permuted(np.tile(self.space.numeric, (len(rows), 1)), axis=1)
@@ -269,16 +321,16 @@ class Region:
             tried = rows[todo]
             tried[np.arange(len(todo)), columns[todo]] = ends[columns[todo]]
             breach = self._total_breach(tried)
-            is_better = breach < least[todo]
+            is_better = (breach < least[todo]) & movable[todo, columns[todo]]
             rows[todo[is_better]], least[todo[is_better]] = tried[is_better], breach[is_better]
         return rows
 
-    def _walked(self, rows: Array, rng: np.random.Generator) -> Array:
+    def _walked(self, rows: Array, movable: Array, rng: np.random.Generator) -> Array:
         """Single steps along the grids, each the one that mends most, until none helps."""
         grids = {c: g for c, g in self.space.grids.items() if c in self.space.numeric}
         todo = np.arange(len(rows))
         for _ in range(_GRID_MOVES):
-            todo = todo[~self.allows(rows[todo])]
+            todo = todo[~self._meets(rows[todo])]
             if not len(todo):
                 break
             start = rows[todo]
@@ -287,7 +339,7 @@ class Region:
                 for direction in (-1, 1):
                     tried, grid = start.copy(), grids[column]
                     tried[:, column] = grid.values(grid.positions(start[:, column]) + direction)
-                    breach = self._total_breach(tried)
+                    breach = np.where(movable[todo, column], self._total_breach(tried), np.inf)
                     rows[todo[breach < least]] = tried[breach < least]
                     least = np.minimum(least, breach)
             todo = todo[(rows[todo] != start).any(axis=1)]

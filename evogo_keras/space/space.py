@@ -3,8 +3,10 @@
 A *point* is what the user sees: an array, or a dict of named values. A *row* holds one float64 a
 variable, in the user's units, with a choice as its index; the archive stores rows. The search
 runs in the *unit cube*, where a fixed variable has no axis and a choice has one axis an option.
+A variable whose condition does not hold is None in a point, and at its lowest value in a row.
 """
 
+import difflib
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -14,8 +16,9 @@ from numpy.typing import NDArray
 
 from evogo_keras.space.grids import Listed, grid_of
 from evogo_keras.space.limits import MAX_DIMENSIONS
+from evogo_keras.space.parsing import Parser
 from evogo_keras.space.points import check_inside, read_rows
-from evogo_keras.space.variables import Choice, Integer, Levels, Real, Variable
+from evogo_keras.space.variables import Choice, Fidelity, Integer, Levels, Real, Variable
 
 Array = NDArray[Any]
 Points = Array | list[dict[str, Any]]
@@ -24,7 +27,9 @@ Points = Array | list[dict[str, Any]]
 class Space:
     """Variables in a fixed order. `Space.of` builds one from any accepted form of bounds."""
 
-    def __init__(self, variables: Mapping[str, Variable], named: bool = True) -> None:
+    def __init__(
+        self, variables: Mapping[str, Variable], named: bool = True, context: Sequence[str] = ()
+    ) -> None:
         self.variables = dict(variables)
         self.names = list(variables)
         self.named = named
@@ -57,9 +62,26 @@ class Space:
         self.axis_start = self._to_scale(self._half_step_below(low))
         self.axis_length = self._to_scale(high + self.gaps[self.numeric] / 2) - self.axis_start
 
+        #: The variables that are given and not chosen, in the space's order.
+        self.contexts = sorted({self.column(name) for name in context})
+        self.tolerances = np.array([getattr(v, "tolerance", None) or 0.0 for v in kinds])
+        levels = [i for i, v in enumerate(kinds) if isinstance(v, Fidelity)]
+        self.fidelity = levels[0] if levels else None
+        #: For each variable that has one, when it is active.
+        self.conditions = {
+            i: Parser(v.when, self.variables).condition() for i, v in enumerate(kinds) if v.when
+        }
+        self._check_roles(levels)
+
     @classmethod
-    def of(cls, bounds: object) -> "Space":
+    def of(cls, bounds: object, context: str | Sequence[str] | None = None) -> "Space":
         """Read (low, high) pairs, a `scipy.optimize.Bounds` or a dict of named variables."""
+        if context is not None:
+            space, names = cls.of(bounds), [context] if isinstance(context, str) else list(context)
+            columns = [space.column(name) for name in names]
+            if columns != sorted(columns):
+                raise ValueError("List the contexts in the space's order, as the model takes them.")
+            return cls(space.variables, space.named, names)
         if isinstance(bounds, Space):
             return bounds
         if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
@@ -83,8 +105,46 @@ class Space:
         return cls({name: _variable(f"Variable {name!r}", v) for name, v in bounds.items()})
 
     @property
+    def needs_models(self) -> bool:
+        """Whether a point's own value does not say how good it is, so that no population serves."""
+        return bool(self.contexts or self.fidelity is not None or self.tolerances.any())
+
+    def column(self, name: object) -> int:
+        if name not in self.names:
+            (close,) = difflib.get_close_matches(str(name), self.names, 1, 0)
+            raise ValueError(f"There is no variable {name!r}. The nearest is {close!r}.")
+        return self.names.index(name)
+
+    def is_active(self, rows: Array) -> Array:
+        """For each number of each row. Where a setting is unknown, what depends on it is active."""
+        known, is_active = rows.copy() if self.conditions else rows, np.ones(rows.shape, bool)
+        for column, condition in self.conditions.items():
+            is_unknown = (np.isnan(rows) & is_active)[:, sorted(condition.columns)].any(axis=1)
+            is_active[:, column] = condition.holds(known) | is_unknown
+            known[~is_active[:, column], column] = np.nan
+        return is_active
+
+    def canonical(self, rows: Array) -> Array:
+        """So that rows which differ only in inactive variables are equal."""
+        return np.where(self.is_active(rows), rows, self.low) if self.conditions else rows
+
+    def is_full(self, rows: Array) -> Array:
+        """Which rows have the last level of any fidelity."""
+        if self.fidelity is None:
+            return np.ones(len(rows), bool)
+        return np.asarray(rows[:, self.fidelity] == self.high[self.fidelity])
+
+    def costs(self, rows: Array) -> Array:
+        """Of evaluating each row: that of its fidelity, or else 1."""
+        if self.fidelity is None:
+            return np.ones(len(rows), int)
+        variable = self.variables[self.names[self.fidelity]]
+        assert isinstance(variable, Fidelity)
+        return np.take(variable.costs, rows[:, self.fidelity].astype(int))
+
+    @property
     def size(self) -> float:
-        """How many different points there are."""
+        """How many different points there are, or with conditional variables, at most."""
         if len(self.grids) < len(self.names):
             return math.inf
         return math.prod(float(grid.count) for grid in self.grids.values())
@@ -96,10 +156,10 @@ class Space:
         for column, grid in self.grids.items():
             remainder, positions = np.divmod(remainder, grid.count)
             rows[:, column] = grid.values(positions)
-        return rows
+        return np.asarray(rows[(self.canonical(rows) == rows).all(axis=1)])
 
     def snapped(self, rows: Array) -> Array:
-        """The nearest rows that may be asked for."""
+        """The nearest rows within the ranges, and on the steps."""
         rows = np.clip(rows, self.low, self.high)
         for column, grid in self.grids.items():
             rows[:, column] = grid.values(grid.positions(rows[:, column]))
@@ -133,12 +193,17 @@ class Space:
     def encode(self, rows: Array) -> Array:
         """Rows to the unit cube."""
         cube = np.zeros((len(rows), self.dim))
-        scaled = self._to_scale(rows[:, self.numeric])
-        scaled -= self.axis_start
-        np.divide(scaled, self.axis_length, out=cube[:, : len(self.numeric)])
+        cube[:, : len(self.numeric)] = self.scaled(rows)
         for column, axes in self.options.items():
             cube[np.arange(len(rows)), axes.start + rows[:, column].astype(int)] = 1
         return cube
+
+    def scaled(self, rows: Array) -> Array:
+        """The unit cube's axes for the numbers alone."""
+        scaled = self._to_scale(rows[:, self.numeric])
+        scaled -= self.axis_start
+        scaled /= self.axis_length
+        return scaled
 
     def decode(self, cube: Array) -> Array:
         """The unit cube to rows. What lies outside the cube goes to its nearest face."""
@@ -173,6 +238,10 @@ class Space:
                 is_whole = all(isinstance(level, int) for level in levels) and not any(column % 1)
                 is_whole |= isinstance(variable, Integer)
                 columns[name] = column.astype(int) if is_whole else column
+        is_active = self.is_active(rows) if self.conditions else rows
+        for index in self.conditions:
+            values = columns[self.names[index]] = columns[self.names[index]].astype(object)
+            values[~is_active[:, index]] = None
         return columns
 
     def to_rows(self, points: object) -> Array:
@@ -184,7 +253,7 @@ class Space:
     def describe(self) -> dict[str, Any]:
         """The space as plain data, with one table a variable as in a `space.toml`."""
         tables: dict[str, dict[str, object]] = {}
-        for name, v in self.variables.items():
+        for column, (name, v) in enumerate(self.variables.items()):
             if isinstance(v, Choice):
                 tables[name] = {"choices": list(v.choices)}
             elif isinstance(v, Levels):
@@ -194,14 +263,37 @@ class Space:
                 ends = {"low": number(v.low), "high": number(v.high)}
                 step = {} if v.step is None else {"step": number(v.step)}
                 tables[name] = {"type": kind, **ends, "log": v.log, **step}
+            extras = {key: getattr(v, key, None) for key in ("when", "costs", "descriptors")}
+            extras |= {"tolerance": self.tolerances[column].item()}
+            extras |= {"context": column in self.contexts}
+            tables[name] |= {key: value for key, value in extras.items() if value}
         return {"variables": tables, "named": self.named}
 
     @classmethod
     def from_tables(cls, variables: Mapping[str, Any], named: bool = True) -> "Space":
         """The inverse of `describe`."""
-        parsed = cls.of({name: _from_table(name, table) for name, table in variables.items()})
-        parsed.named = named
-        return parsed
+        context = [name for name, table in variables.items() if table.get("context")]
+        parsed = {name: _from_table(name, table) for name, table in variables.items()}
+        space = cls.of(parsed, context or None)
+        space.named = named
+        return space
+
+    def _check_roles(self, levels: list[int]) -> None:
+        if len(levels) > 1 or (levels and self.contexts):
+            raise ValueError(
+                "A space may have one Fidelity, and then no context, since a level's worth is "
+                "judged for one best design. Make the other a plain variable."
+            )
+        if self.contexts and set(self.free) <= set(self.contexts):
+            raise ValueError("Every variable is a context or fixed. Leave one to be chosen.")
+        for column, condition in self.conditions.items():
+            if column in self.contexts or any(
+                c >= column for c in condition.columns & {*self.conditions}
+            ):
+                raise ValueError(
+                    f"{self.names[column]!r} has a condition. It must be no context, and must "
+                    "stand after any conditional variable that it depends on."
+                )
 
     def _half_step_below(self, values: Array) -> Array:
         below = values - self.gaps[self.numeric] / 2
@@ -236,14 +328,18 @@ def _variable(label: str, given: object) -> Variable:
 def _from_table(name: str, table: Any) -> Variable:
     kinds = {"real": Real, "integer": Integer, "levels": Levels, "choice": Choice}
     try:
-        fields = dict(table)
+        fields = {key: value for key, value in table.items() if key != "context"}
+        if fields.keys() - {"choices"} == {"costs"}:
+            levels = fields.get("choices", fields["costs"])
+            costs = fields["costs"]
+            return Fidelity(dict(zip(levels, costs, strict=True)) if "choices" in fields else costs)
         implied = "choice" if "choices" in fields else "levels" if "levels" in fields else "real"
         kind = kinds[fields.pop("type", implied)]
         variable: Variable = kind(**fields)
     except (KeyError, TypeError):
         raise ValueError(
-            f"Variable {name!r} must have either choices, levels, or low and high (and optionally "
-            f'step, log = true and type = "real" or "integer"); it has {table!r}.'
+            f"Variable {name!r} must have either choices, levels, costs, or low and high (and "
+            f'optionally step, log = true and type = "real" or "integer"); it has {table!r}.'
         ) from None
     except ValueError as error:
         raise ValueError(f"Variable {name!r}: {error}") from None

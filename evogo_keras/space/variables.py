@@ -1,11 +1,13 @@
 """The kinds of variable that a search space is made of."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from numbers import Integral
 from numbers import Real as Number
 from typing import Any
+
+import numpy as np
 
 _LARGEST_EXACT_INTEGER = 2**52
 
@@ -15,7 +17,12 @@ def is_number(value: object) -> bool:
 
 
 @dataclass(frozen=True)
-class _Range:
+class _Conditional:
+    when: str | None = field(default=None, kw_only=True, repr=False)
+
+
+@dataclass(frozen=True)
+class _Range(_Conditional):
     low: float
     high: float
     log: bool = False
@@ -51,8 +58,17 @@ class _Range:
 class Real(_Range):
     """A number from `low` to `high`, both included. `log=True` searches its logarithm.
 
-    With a `step`, only low, low + step, ... are asked for, as exact decimals.
+    With a `step`, only low, low + step, ... are asked for, as exact decimals. A `tolerance` is the
+    standard deviation by which the setting scatters in use; the best point is then the best on
+    average. Any variable may have a condition, as in `when="method == 'sgd'"`, and is otherwise None.
     """
+
+    tolerance: float | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.tolerance is not None and not (is_number(self.tolerance) and self.tolerance >= 0):
+            raise ValueError(f"tolerance must be a number of at least 0, not {self.tolerance!r}.")
 
 
 @dataclass(frozen=True, repr=False)
@@ -75,7 +91,7 @@ class Integer(_Range):
 
 
 @dataclass(frozen=True)
-class Levels:
+class Levels(_Conditional):
     """One of some numbers, which are modelled at their true distances, or with `log` ratios."""
 
     levels: Sequence[float]
@@ -105,10 +121,15 @@ class Levels:
 
 
 @dataclass(frozen=True)
-class Choice:
-    """One of `choices`, which have no order."""
+class Choice(_Conditional):
+    """One of `choices`, which have no order.
+
+    `descriptors` has a row of numbers for each option, such as a solvent's properties, by which the
+    model tells which options are alike. A DataFrame is read by its index, and an array in order.
+    """
 
     choices: Sequence[Any]
+    descriptors: Any = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if isinstance(self.choices, str | set | frozenset) or not hasattr(self.choices, "__iter__"):
@@ -120,6 +141,48 @@ class Choice:
         for position, option in enumerate(self.choices):
             if self.choices.index(option) != position:
                 raise ValueError(f"The choice {option!r} is listed twice. Remove one.")
+        if self.descriptors is not None:
+            object.__setattr__(self, "descriptors", _descriptors(self.descriptors, self.choices))
+
+
+class Fidelity(Choice):
+    """How well a point is measured, from `costs` by level. Only the last level's values are results."""
+
+    costs: tuple[float, ...]
+
+    def __init__(self, costs: Mapping[Any, float]) -> None:
+        prices = list(costs.values()) if isinstance(costs, Mapping) else []
+        if len(prices) < 2 or not all(is_number(p) and 0 < p <= prices[-1] for p in prices):
+            raise ValueError(
+                "A Fidelity has a cost above 0 for each of two levels or more, with the full and "
+                f'dearest one last, as in {{"coarse": 1, "fine": 15}}; got {costs!r}.'
+            )
+        super().__init__(list(costs))
+        object.__setattr__(self, "costs", tuple(map(float, prices)))
+
+    def __repr__(self) -> str:
+        return f"Fidelity({dict(zip(self.choices, self.costs, strict=True))})"
+
+
+def _descriptors(given: Any, options: Sequence[object]) -> tuple[tuple[float, ...], ...]:
+    if isinstance(given, Mapping) or hasattr(given, "loc"):
+        labels = given if isinstance(given, Mapping) else given.index
+        for option in (option for option in options if option not in labels):
+            raise ValueError(
+                f"The descriptors have no row {option!r}. Index them by the options, or give an "
+                "array in the options' order."
+            )
+        given = [given[o] for o in options] if labels is given else given.loc[list(options)]
+    try:
+        table = np.column_stack([np.array(given, float)])
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"Descriptors must be numbers ({error}). Drop other columns.") from None
+    if len(table) != len(options) or table.ndim != 2 or not np.isfinite(table).all():
+        raise ValueError(
+            f"Give one row of finite descriptors for each of the {len(options)} options. These have "
+            f"the shape {table.shape}, and {np.sum(~np.isfinite(table))} missing values."
+        )
+    return tuple(map(tuple, table.tolist()))
 
 
 Variable = Real | Integer | Levels | Choice

@@ -26,7 +26,7 @@ class Comparison:
 
     def __init__(self, run: Run, table: Table, correcting: bool) -> None:
         self.run, self.table, self.correcting = run, table, correcting
-        self.rows, names = read_rows(run, table), run.goals.names
+        self.rows, names = read_rows(run, table), run.goals.told
         cells = np.array([table.columns[name] for name in names], object).T
         self._is_stated = np.vectorize(lambda cell: bool(plain(cell)), [bool])(cells)
         self.is_empty = ~self._is_stated.any(axis=1)

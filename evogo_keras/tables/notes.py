@@ -17,8 +17,8 @@ from evogo_keras.tables.rows import read_rows
 
 def read_for(run: Run, space: Space, goals: Goals) -> dict[int, Measurement]:
     """The run's outcomes and notes, with those that this space and these goals name read anew."""
-    taken = {*run.space.names, *(run.goals.names if run.goals.named else ())}
-    wanted = [*space.names, *(goals.names if goals.named else ())]
+    taken = {*run.space.names, *(run.goals.told if run.goals.named else ())}
+    wanted = [*space.names, *(goals.told if goals.named else ())]
     wanted = [name for name in wanted if name not in taken]
     notes = {point_id: dict(row) for point_id, row in run.archive.measured.items()}
     for row in notes.values() if wanted else ():
@@ -28,14 +28,14 @@ def read_for(run: Run, space: Space, goals: Goals) -> dict[int, Measurement]:
     blank = Run(Region(space), run.config, 2, 0, goals, run.x0[:0])
     for name in wanted:
         ids = [i for i, row in notes.items() if isinstance(v := row.get(name), str) or is_number(v)]
-        table = Table({outcome: [""] * len(ids) for outcome in goals.names}, ids, ",", [])
+        table = Table({outcome: [""] * len(ids) for outcome in goals.told}, ids, ",", [])
         table.columns[name] = [notes[point_id][name] for point_id in ids]
         table.find_decimal_mark([name])
         rows, variable = read_rows(blank, table), space.variables.get(name)
         read = (
             rows.settings[:, space.names.index(name)]
             if variable
-            else rows.outcomes[:, goals.names.index(name)]
+            else rows.outcomes[:, goals.told.index(name)]
         )
         read[np.isin(ids, [*table.findings.bad_lines])] = np.nan
         for point_id, unit in zip(ids, table.columns.get(f"{name}_unit", ()), strict=False):

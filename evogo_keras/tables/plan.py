@@ -101,7 +101,7 @@ class Plan:
         typed = np.flatnonzero(np.isin(ids, archive.active_ids()))
         typed = typed[(archive.rows[ids[typed]] != rows[typed]).any(axis=1)]
         archive.move(ids[typed], rows[typed])  # `tell` would take a float32 for no change
-        if remark := amendments.tell(self.run, ids, rows, values, measured):
+        for remark in amendments.tell(self.run, ids, rows, values, measured):
             self.table.findings.remark(remark)
         ids, rows, values, measured = self._arrays(self.corrections + self.completions)
         amendments.correct(self.run, ids, values, measured, rows)
@@ -111,7 +111,7 @@ class Plan:
         amendments.correct(self.run, ids, values, notes, rows, stay_pending=True)
 
     def _arrays(self, steps: list[Step]) -> tuple[Array, Array, Array, list[Measurement]]:
-        names = self.run.goals.names if self.run.goals.named else []
+        names = self.run.goals.told if self.run.goals.named else []
         measured = [dict(zip(names, s.outcomes.tolist(), strict=False)) | s.notes for s in steps]
         return (
             np.array([step.id for step in steps], int),
@@ -199,7 +199,7 @@ class Plan:
         if is_withdrawn and not is_waiting and (is_changed.any() or is_typed.any()):
             self.table.fault(
                 row,
-                self.run.goals.names[0],
+                self.run.goals.told[0],
                 f"id {point_id} is withdrawn, so a correction would not count. Run `evogo restore` "
                 f"first. If it is another experiment, {_OWN_LABEL}.",
             )
@@ -266,7 +266,7 @@ class Plan:
             value = float(before[column]) if np.isfinite(before[column]) else "failed"
             self.table.fault(
                 row,
-                self.run.goals.names[column],
+                self.run.goals.told[column],
                 f"id {point_id} already has the value {value!r}. {remedy}"
                 f"To record a repeat of the experiment, {_OWN_LABEL}.",
             )

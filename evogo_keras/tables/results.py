@@ -46,7 +46,7 @@ def tell_table(
     correct: bool = False,
 ) -> Summary:
     """Record a filled-in batch or a table of earlier experiments. Rows told before are skipped."""
-    check_names(run.space, run.goals.names)
+    check_names(run.space, run.goals.told)
     try:
         table = experiments_in(run, path, Dialect(encoding, decimal_mark, sheet), value_columns)
         units = _new_units(run, table)
@@ -110,7 +110,7 @@ def experiments_in(
 def _new_units(run: Run, table: Table) -> dict[str, str]:
     """The headers that first give a variable or an outcome a unit. Another unit is refused."""
     known = {k: header for a in run.amendments for k, header in a.get("headers", {}).items()}
-    names = [*run.space.names, *run.goals.names]
+    names = [*run.space.names, *run.goals.told]
     stated = {k: header for k, header in table.headers.items() if k in names and unit_of(header)}
     for name, header in stated.items():
         if unit_of(known.get(name, header)) != unit_of(header):
@@ -123,7 +123,7 @@ def _new_units(run: Run, table: Table) -> dict[str, str]:
 
 def _result_columns(run: Run, given: Sequence[str]) -> dict[str, str]:
     """What each outcome is called in the table. An entry is COLUMN or OUTCOME=COLUMN."""
-    names = run.goals.names
+    names = run.goals.told
     found = dict(zip(names, names, strict=True))
     for text in given:
         outcome, _, column = text.partition("=")

@@ -47,7 +47,7 @@ def read_rows(run: Run, table: Table) -> Rows:
             else:
                 settings[row, column] = number[:2]
     stored = run.standing(run.archive.finished_ids()).outcomes
-    found = [_outcomes(run, table, *pair) for pair in zip(run.goals.names, stored.T, strict=True)]
+    found = [_outcomes(run, table, *pair) for pair in zip(run.goals.told, stored.T, strict=True)]
     outcomes = np.stack(found, axis=1)
     points = tidied(space, settings[..., 0].copy())
     return Rows(points, settings[..., 1], outcomes[..., 0], outcomes[..., 1])
@@ -56,7 +56,7 @@ def read_rows(run: Run, table: Table) -> Rows:
 def read_notes(run: Run, table: Table) -> list[Measurement]:
     """The other columns' cells. They are numbers only if that keeps all of them as typed."""
     notes: list[Measurement] = [{} for _ in table.lines]
-    taken = {*run.space.names, *run.goals.names, ID, *OWN_COLUMNS}
+    taken = {*run.space.names, *run.goals.told, ID, *OWN_COLUMNS}
     for name in (name for name in table.columns if name not in taken):
         cells = {row: cell for row, cell in enumerate(table.columns[name]) if plain(cell)}
         marks = numbers.decimal_marks(cells.values())

@@ -60,7 +60,7 @@ def _unknown(run: Run, row: Point, versions: Sequence[Point]) -> str | None:
         outdated.add(REMARK)
     for name, cell in row.items():
         # `change` may have renamed the outcome.
-        known = (v.get(n) for v in versions for n in ([name] if name in now else run.goals.names))
+        known = (v.get(n) for v in versions for n in ([name] if name in now else run.goals.told))
         if plain(cell) and name not in outdated and not any(_says(cell, value) for value in known):
             return name
     return None

@@ -30,7 +30,7 @@ def check_names(space: Space, outcomes: Sequence[str]) -> None:
 
 def batch_lines(run: Run, ids: Array) -> Iterator[Sequence[object]]:
     """The columns id, the variables, and an empty one an outcome."""
-    space, rows, outcomes = run.space, run.archive.rows[ids], run.goals.names
+    space, rows, outcomes = run.space, run.archive.rows[ids], run.goals.told
     yield [ID, *space.names, *outcomes]
     columns = (column.tolist() for column in space.to_columns(rows).values())
     for line in zip(ids.tolist(), *columns, strict=True):
@@ -39,10 +39,10 @@ def batch_lines(run: Run, ids: Array) -> Iterator[Sequence[object]]:
 
 def export_lines(run: Run, ids: Array) -> Iterator[Sequence[object]]:
     """Every column of these points, in a form that can be told again."""
-    check_names(run.space, run.goals.names)
+    check_names(run.space, run.goals.told)
     columns, width = columns_of(run, ids), len(run.space.names)
     has_no_value = run.standing(ids).failed & ~run.archive.entries["pending"][ids]
-    first = list(columns).index(run.goals.names[0])
+    first = list(columns).index(run.goals.told[0])
     yield list(columns)
     for failed, cells in zip(has_no_value, zip(*columns.values(), strict=True), strict=True):
         settings = ["None" if cell is None else cell for cell in cells[: width + 1]]
