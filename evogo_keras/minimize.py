@@ -18,14 +18,14 @@ from evogo_keras.evaluation.objective import Objective
 from evogo_keras.optimizer import EvoGO
 from evogo_keras.run.checkpoint import PathLike
 from evogo_keras.space import Space, limits
-from evogo_keras.space.goals import Goals
+from evogo_keras.space.goals import ARGUMENTS, Goals
 from evogo_keras.space.region import Region
+from evogo_keras.space.variables import is_number
 
 if TYPE_CHECKING:
     from evogo_keras.run.result import Result
 
 _BATCHES = 10
-_GOALS = ("maximize", "objectives", "outcome_constraints", "reference")
 _DEFAULT_POPULATIONS = (10, 10_000)
 _SCIPY_STATUSES = {"time_limit": 1, "interrupted": 3, "callback": 99}
 _NOTHING_FOUND = 2
@@ -35,7 +35,7 @@ _NO_LIMIT = (None, math.inf)
 def minimize(
     fun: Callable[[Any], object] | Command,
     bounds: object,
-    budget: int = 1000,
+    budget: float = 1000,
     population_size: int | None = None,
     seed: int | None = 0,
     vectorized: bool = False,
@@ -51,16 +51,20 @@ def minimize(
     time_limit: float | None = None,
     asynchronous: bool = False,
     retry_failed: bool = False,
+    least_gain: float | None = None,
     **options: Any,
 ) -> "Result":
     """Minimize `fun` within `bounds`. Ctrl-C ends the run, and returns what has finished.
+
+    If the values look noisy, one evaluation near the end repeats the best point. If it differs, the
+    last batch repeats the leaders, and the result is the measured point that the model ranks best.
 
     Args:
         fun: Maps a point to a number, or with `objectives` to a dict of outcomes. A point is an
             array, or a dict if `bounds` is one. A `Command` runs a program.
         bounds: (low, high) pairs, a `scipy.optimize.Bounds`, or a dict of named variables.
         budget: The most evaluations, counting the first batch and those that a checkpoint's run
-            has asked for before.
+            has asked for before. With a `Fidelity`, the most that they may cost.
         population_size: The size of a batch. None takes the checkpoint's, or a tenth of the
             budget, from 10 to 10,000.
         seed: Repeats a run exactly on one back end. None takes the checkpoint's, or a random one.
@@ -73,14 +77,16 @@ def minimize(
             raising `StopIteration`.
         progress: Show a progress bar. None shows it in a terminal or a notebook.
         timeout: The seconds after which a call of `fun` is killed and counts as failed.
-        target: Stop after the batch that reaches this value at a feasible point.
+        target: Stop after the batch that reaches this value at a feasible point. Under noise, the
+            model's 90 % interval must have reached it too.
+        least_gain: Stop once the next batch has less than a 5 % chance of gaining more than this.
         time_limit: Start no evaluation after this many seconds.
         asynchronous: Give each free worker a new point, without waiting for the rest of its
             batch. Such a run does not repeat exactly.
         retry_failed: Give each failed point one more try: a checkpoint's at once, and a new one
             with the next batch. That try takes the first one's place in the budget.
-        **options: `maximize`, `x0`, `constraints`, `objectives`, `outcome_constraints`,
-            `reference` and any setting of the preset, as for `EvoGO`.
+        **options: `maximize`, `x0`, `constraints`, `objectives`, `outcome_constraints`, `formulas`,
+            `ranges`, `reference`, `context` and any setting of the preset, as for `EvoGO`.
 
     Raises:
         EvaluationError: The whole first batch failed.
@@ -95,17 +101,28 @@ def minimize(
             f"callback must be a function of each batch's result, not {callback!r}. "
             "For Keras callbacks, pass callbacks=[...]."
         )
-    budget, space = limits.whole_number("budget", budget, 1), Space.of(bounds)
-    limits.check_history_size(budget, space.dim)
+    space = Space.of(bounds, options.pop("context", None))
+    price = float(space.costs(space.high[None])[0])
+    if space.fidelity is None:
+        budget = limits.whole_number("budget", budget, 1)
+    elif asynchronous or not (is_number(budget) and budget >= price):
+        raise ValueError(
+            f"With a Fidelity, budget is a cost of at least {price:g}, and points are bought in "
+            "batches. Raise the budget, and leave asynchronous out."
+        )
+    limits.check_history_size(int(budget / price), space.dim)
     for name, value in (("target", target), ("time_limit", time_limit)):
         if value is not None and (not isinstance(value, Real) or math.isnan(value)):
             raise ValueError(f"{name} must be a number, not {value!r}.")
     if population_size is None and not (checkpoint and os.path.exists(checkpoint)):
-        population_size = default_population(budget)
+        population_size = default_population(int(budget / price), space.fidelity is not None)
 
-    goals = Goals.of(**{name: options[name] for name in _GOALS if name in options})
-    if target is not None and len(goals.signs) > 1:
-        raise ValueError("target is for one objective. With several, stop the run by a callback.")
+    stated = {name: options[name] for name in ("maximize", *ARGUMENTS) if name in options}
+    goals = Goals.of(**stated, space=space)
+    if target is not None and (len(goals.signs) > 1 or space.contexts):
+        raise ValueError("target is for one objective and no context. Stop the run by a callback.")
+    if least_gain is not None and asynchronous:
+        raise ValueError("least_gain judges a whole batch. Leave asynchronous out.")
 
     if isinstance(fun, Command):
         if vectorized or not space.named:
@@ -113,13 +130,17 @@ def minimize(
                 "A Command runs one point at a time, and fills its variables in by name. "
                 "Give bounds as a dict, and leave vectorized out."
             )
-        fun = Program(fun, space.names, goals.names if goals.named else ())
+        fun = Program(fun, space.names, [*goals.scalars, *goals.curves] if goals.named else ())
     objective = Objective(fun, vectorized, goals)
     with (
         Evaluator(objective, workers, executor, timeout, group=not checkpoint) as evaluator,
         EvoGO(space, population_size, seed, preset, checkpoint=checkpoint, **options) as optimizer,
     ):
-        terms = Terms(budget, target, time_limit, callback, bool(retry_failed))
+        if least_gain is not None:
+            from evogo_keras.search.advice import check_outlook
+
+            check_outlook(optimizer.run, least_gain)
+        terms = Terms(budget, target, time_limit, callback, bool(retry_failed), least_gain)
         if asynchronous and evaluator.is_parallel:
             from evogo_keras.evaluation.overlap import OverlappingLoop
 
@@ -127,8 +148,9 @@ def minimize(
         return Loop(optimizer, evaluator, terms, progress).finish()
 
 
-def default_population(budget: int) -> int:
-    return int(np.clip(-(-budget // _BATCHES), *_DEFAULT_POPULATIONS))
+def default_population(budget: int, has_cheap_level: bool = False) -> int:
+    least, most = _DEFAULT_POPULATIONS
+    return int(np.clip(-(-budget // _BATCHES), 2 if has_cheap_level else least, most))
 
 
 def scipy_method(

@@ -127,7 +127,7 @@ class EvoGO:
             cost: With a `Fidelity`, what the batch may cost. By default, as much as a population
                 at the full level.
         """
-        return self._answer(
+        return self.answer(
             Request.of(self.run.space, self.run.population_size, n, given, shared, cost)
         )
 
@@ -295,6 +295,10 @@ class EvoGO:
         """
         return self._search.outlook(gain)
 
+    def suspects(self) -> list[int]:
+        """The ids of readings that the others contradict. The model leaves them out."""
+        return self._search.outcomes().suspects
+
     def pending(self) -> Points:
         """The points that have been asked for and have no value yet."""
         return self.run.space.to_points(self.run.archive.rows[self.run.archive.pending_ids()])
@@ -379,7 +383,8 @@ class EvoGO:
         run.config = configure(run.config, callbacks=())
         return {"run": run, "_checkpoint": None}
 
-    def _answer(self, request: Request) -> Points:
+    def answer(self, request: Request) -> Points:
+        """:meta private:"""
         run = self.run
         if request.held is not None or request.shared:
             check_pool(run, "given and shared")

@@ -23,7 +23,9 @@ from evogo_keras.evaluation import stopping
 from evogo_keras.evaluation.evaluator import Evaluator
 from evogo_keras.evaluation.objective import Outcome
 from evogo_keras.optimizer import EvoGO
+from evogo_keras.run.archive import Origin
 from evogo_keras.runtime import devices
+from evogo_keras.search.request import Request
 from evogo_keras.space import Array
 
 if TYPE_CHECKING:
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
 
 _LEAST_NAN_ONLY = 20  # so many points without a finite value end a run, even if none raised
 _MOST_STOPS = 2  # of one point's evaluation, while the run goes on; a third is a failure
+_UNLIKELY = 0.05  # the chance of the least gain, below which a run stops
 _RETRY = "With retry_failed=True or --retry-failed, a checkpoint's failures are tried again."
 
 
@@ -38,11 +41,12 @@ _RETRY = "With retry_failed=True or --retry-failed, a checkpoint's failures are 
 class Terms:
     """The arguments of `minimize` that say how long a run goes on."""
 
-    budget: int
+    budget: float
     target: float | None
     time_limit: float | None
     callback: Callable[["Result"], object] | None
     retry_failed: bool
+    least_gain: float | None = None
 
 
 class Loop:
@@ -53,11 +57,12 @@ class Loop:
 
         self.optimizer, self.run = optimizer, optimizer.run
         self.evaluator, self.terms = evaluator, terms
+        self._price = float(self.run.space.costs(self.run.space.high[None])[0])
         seconds = math.inf if terms.time_limit is None else terms.time_limit
         self._deadline = time.monotonic() + seconds
         evaluator.start_nothing_after(time.time() + seconds)
         self._first_failure: Outcome | None = None
-        self._has_warned = False
+        self._has_warned = self._needs_a_repeat = False
         self._failed_at: dict[int, float] = {}
         self._retried: set[int] = set()
         self._stops: collections.Counter[int] = collections.Counter()
@@ -95,9 +100,13 @@ class Loop:
                 return "time_limit"
             if is_between_batches:
                 with contextlib.suppress(SpaceExhausted):
-                    self.optimizer.ask(min(self.run.population_size, self._left()))
+                    self.optimizer.answer(
+                        self._request(min(self.run.population_size, self._left()))
+                    )
+                if self._is_hopeless():
+                    return "outlook"
                 self._reopen_failures()
-            if not len(ids := archive.pending_ids()[: self._left()]):
+            if not len(ids := self._affordable(archive.pending_ids())):
                 return "exhausted"
             self._evaluate(ids)
             if archive.entries["pending"][ids].any() and not self._is_late():
@@ -105,6 +114,30 @@ class Loop:
             self._review_failures()
             if self._callback_stops():
                 return "callback"
+
+    def _request(self, count: int) -> Request:
+        from evogo_keras.search import repeats
+
+        size, search = self.run.population_size, self.optimizer._search
+        if self._needs_a_repeat:
+            return Request(1, repeats=1)
+        batches_left = -(-self._left() // size)
+        wanted = repeats.wanted(search, count, batches_left)
+        cost = (
+            None if self.run.space.fidelity is None else min(count * self._price, self._unspent())
+        )
+        return Request(count, cost=cost, repeats=wanted, is_last=batches_left == 1)
+
+    def _is_hopeless(self) -> bool:
+        """Whether the pending batch is unlikely to gain enough. It is then withdrawn."""
+        gain, ids = self.terms.least_gain, self.run.archive.pending_ids()
+        if gain is None or not len(ids) or Origin.REPEAT in self.run.archive.entries["origin"][ids]:
+            return False
+        with contextlib.suppress(RuntimeError):  # there is no model or no result yet
+            if self.optimizer.outlook(gain).probability < _UNLIKELY:
+                self.optimizer.withdraw(ids=ids)
+                return True
+        return False
 
     def _evaluate(self, ids: Array) -> None:
         points = self.evaluator.objective.inputs(self.run, ids)
@@ -122,7 +155,7 @@ class Loop:
         reasons = [outcome.reason] * len(ids)
         self.run.archive.finish(ids, np.array(outcome.values), reasons, outcome.measured)
         self.optimizer.sync()
-        self.progress.advance(len(ids))
+        self.progress.advance(self.run.space.costs(self.run.archive.rows[ids]).sum())
         if outcome.reason:
             self._first_failure = self._first_failure or outcome
             self._failed_at |= dict.fromkeys(ids.tolist(), time.monotonic())
@@ -149,7 +182,7 @@ class Loop:
             ids = np.setdiff1d(self._failures(), list(self._retried)).astype(int)
             self._retried.update(ids.tolist())
             self.optimizer.retry(ids)
-            self.progress.advance(-len(ids))
+            self.progress.advance(-self.run.space.costs(self.run.archive.rows[ids]).sum())
 
     def _failures(self) -> Array:
         ids = self.run.archive.finished_ids()
@@ -178,17 +211,34 @@ class Loop:
             )
 
     def _left(self) -> int:
-        return self.terms.budget - self.run.spent
+        """How many points the rest of the budget buys, at the full fidelity."""
+        return math.floor(self._unspent() / self._price)
+
+    def _unspent(self) -> float:
+        return self.terms.budget - self.run.spent + 1e-9 * self._price
+
+    def _affordable(self, ids: Array) -> Array:
+        costs = self.run.space.costs(self.run.archive.rows[ids])
+        return np.asarray(ids[np.cumsum(costs) <= self._unspent() * (1 + 1e-8)])
 
     def _is_late(self) -> bool:
         self._raise_swallowed_signal()  # here, since no evaluation starts without this question
         return time.monotonic() >= self._deadline
 
     def _has_reached_target(self) -> bool:
+        """By a measurement, and by the model too where that may be luck."""
+        from evogo_keras.search import repeats
+
         if self.terms.target is None:
             return False
-        standing = self.run.standing(self.run.archive.finished_ids())
-        return bool(np.any(standing.costs[standing.front] <= self.run.sign * self.terms.target))
+        standing, cost = (
+            self.run.standing(self.run.archive.finished_ids()),
+            self.run.sign * self.terms.target,
+        )
+        is_measured = bool(np.any(standing.costs[standing.front] <= cost))
+        verdict = is_measured and repeats.confirms(self.optimizer._search, cost)
+        self._needs_a_repeat = verdict is None and self._left() > 0
+        return not self._needs_a_repeat and verdict is not False
 
     def _callback_stops(self) -> bool:
         try:
@@ -203,5 +253,22 @@ class Loop:
         result = result_of(self.run, status)
         if status in ("budget", "exhausted") and not self._has_value():
             result["message"] += f" {_RETRY}"
+        if status not in ("running", "interrupted") and result.x is not None:
+            result.update(self._by_the_model(result))
         result["device"] = devices.in_use() if self.run.traces else None
         return result
+
+    def _by_the_model(self, result: "Result") -> dict[str, object]:
+        """What takes the place of the best measured point, where that would mislead."""
+        from evogo_keras.search import repeats
+
+        if self.run.space.contexts and result.history.evidence.is_enough:
+            return {"model": self.optimizer.model}
+        if (found := repeats.answer(self.optimizer._search)) is None:
+            return {}
+        name, is_named = self.run.goals.names[0], self.run.goals.named
+        value, interval = (v[name] if is_named else v for v in (found.value, found.interval))
+        changed = {"x": found.x, "fun": value, "interval": interval, "best_measured": result.fun}
+        return changed | (
+            {"outcomes": found.value, "success": found.probability > 0.5} if is_named else {}
+        )

@@ -113,11 +113,11 @@ class OverlappingLoop(Loop):
         run, start = self.run, time.monotonic()
         with self._lock:
             self._copy.archive, self._copy.cursor = copy.deepcopy(run.archive), run.cursor
+            request = self._request(count)
         if len(self._copy.amendments) < len(run.amendments):  # what the search has cached is stale
             self._search.release()
             self._copy.amendments, self._search = list(run.amendments), Proposer(self._copy)
-        is_used_up = self._copy.archive.distinct_count >= run.space.size
-        ids = np.empty(0, int) if is_used_up else self._search.propose(count)
+        ids = self._search.propose(request)
         made = self._copy.archive.entries[ids]
         with self._lock:
             run.propose(self._copy.archive.rows[ids], made["origin"], made["predicted"])

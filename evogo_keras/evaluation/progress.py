@@ -16,7 +16,7 @@ _FORMAT = "{percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt}{postfix} [{elapsed}, {r
 class Progress:
     """Writes to standard error. With `shown=None`, only in a terminal or a notebook."""
 
-    def __init__(self, budget: int, run: Run, shown: bool | None) -> None:
+    def __init__(self, budget: float, run: Run, shown: bool | None) -> None:
         if shown is None:
             shown = "ipykernel" in type(sys.stderr).__module__ or sys.stderr.isatty()
         self._run, self._next_update, spent = run, 0.0, run.spent
@@ -30,7 +30,7 @@ class Progress:
             dynamic_ncols=True,
         )
 
-    def advance(self, count: int) -> None:
+    def advance(self, count: float) -> None:
         if time.monotonic() >= self._next_update:
             self._describe()
         self._bar.update(count)
@@ -56,7 +56,7 @@ def summary(standing: Standing) -> str:
     if len(standing.goals.signs) > 1:
         parts.append(f"hypervolume {standing.hypervolume:.6g}, front of {len(standing.front)}")
     elif len(standing.front):
-        parts.append(f"best {standing.outcomes[standing.front[0], 0]:.6g}")
+        parts.append(f"best measured {standing.outcomes[standing.front[0], 0]:.6g}")
     if standing.goals.limits and len(standing.outcomes):
         parts.append(f"{standing.feasible.mean():.0%} feasible")
     return ", ".join(parts)

@@ -14,7 +14,6 @@ from typing import NotRequired, TypedDict
 import numpy as np
 
 from evogo_keras.runtime.backend import Tensor
-from evogo_keras.space import Space
 
 Arrays = dict[str, Tensor]
 Inner = Callable[[ModuleType, Tensor, Tensor], Tensor]
@@ -181,14 +180,10 @@ class InMetric(Covariance):
 
 @dataclass(frozen=True)
 class Axes:
-    """The unit cube's axes: so many numbers, then the options of each choice."""
+    """A GP's inputs: so many numbers, then groups such as a choice's options, by their sizes."""
 
     numbers: int
     choices: tuple[int, ...] = ()
-
-    @classmethod
-    def of(cls, space: Space) -> "Axes":
-        return cls(len(space.numeric), tuple(s.stop - s.start for s in space.options.values()))
 
     @property
     def dim(self) -> int:

@@ -117,11 +117,11 @@ class Fitter:
         precision.set_shape([None, None])
         alpha = precision @ residuals
         misfit, count = tf.reduce_sum(alpha * residuals), tf.cast(tf.size(alpha), "float64")
-        scaled = alpha
+        scaled, columns = alpha, tf.cast(tf.shape(alpha)[1], "float64")
         if self._profiles_scale:
             scaled, misfit = alpha * (count / misfit), count * tf.math.log(misfit / count)
         # The closed form is five times faster than differentiating the Cholesky factor.
-        by_matrix = (precision - scaled * tf.transpose(alpha)) / 2
+        by_matrix = (columns * precision - tf.matmul(scaled, alpha, transpose_b=True)) / 2
         gradients = tape.gradient(
             [matrix, noise, residuals, log_prior],
             [p.unconstrained_variable for p in self._parameters],
@@ -129,7 +129,7 @@ class Fitter:
             unconnected_gradients="zero",
         )
         return {
-            "loss": misfit / 2 + half_log_determinant - log_prior,
+            "loss": misfit / 2 + columns * half_log_determinant - log_prior,
             "gradient": tf.concat([tf.reshape(gradient, [-1]) for gradient in gradients], 0),
             "alpha": alpha[:, 0],
             "targets": targets[:, 0],

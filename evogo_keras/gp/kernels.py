@@ -68,6 +68,7 @@ class Trended(Kernel):
         self._is_radial = stationary and not local.ard and sees_all
 
     def statistics(self, a: Tensor, b: Tensor) -> Arrays:
+        a, b = a[:, : self.dim], b[:, : self.dim]
         given = tf.experimental.numpy, {"centre": self.centre.value()}
         found = {"a": self.covariance.local_inputs(*given, a)}
         found["b"] = self.covariance.local_inputs(*given, b)

@@ -103,6 +103,7 @@ class GaussianProcess(gpflow.models.GPR):
     ) -> None:
         data = resizable([None, columns or kernel.dim]), resizable([None, 1])
         super().__init__(data, kernel, gpflow.functions.Constant(np.zeros(1)))
+        self.values = resizable([None, None])  # the values of a curve share one kernel
         self.warp, self.likelihood.variance = warp or Warp(), noise
         gpflow.set_trainable(self.mean_function, fits_mean)
 
@@ -120,7 +121,7 @@ class GaussianProcess(gpflow.models.GPR):
 
     def observe(self, inputs: Array, values: Array) -> None:
         self.inputs.assign(inputs)
-        self.values.assign(values[:, None])
+        self.values.assign(values.reshape(len(values), -1))
 
     def noise_variances(self) -> Tensor:
         """At each of the inputs."""
@@ -134,4 +135,6 @@ class GaussianProcess(gpflow.models.GPR):
         points, noise = inputs[:, : self.kernel.dim], self.noise_variances().numpy()
         kernel, numbers = self.kernel.frozen()
         posterior = Posterior.at(kernel, numbers, points, noise, jitter)
-        return posterior.given(targets[:, 0], self.mean_function.c.numpy()[0])
+        return posterior.given(
+            targets.T if targets.shape[1] > 1 else targets[:, 0], self.mean_function.c.numpy()[0]
+        )

@@ -14,7 +14,7 @@ from evogo_keras.space import Array
 #: About what float64 resolves of a prior variance.
 JITTER = 1e-13
 _ROW_FOR_EACH_POINT = ("points", "local", "features", "factors")
-_AN_AXIS_OVER_POINTS = ("alpha", "residuals", "whitening")
+_LAST_AXES_OVER_POINTS = {"alpha": 1, "residuals": 1, "whitening": 2}
 
 
 @dataclass(frozen=True)
@@ -45,9 +45,10 @@ class Posterior:
         return replace(prior, arrays=prior.arrays | {"whitening": whitening})
 
     def given(self, targets: Array, prior_mean: float) -> "Posterior":
+        """Several rows of targets share the kernel, and the mean then has a column for each."""
         residuals = (targets - prior_mean) @ self.arrays["whitening"]
-        arrays = self.arrays | {"alpha": self.arrays["whitening"] @ residuals}
-        trend = self.kernel.polynomial(arrays) or {"residuals": residuals}
+        arrays = self.arrays | {"alpha": (self.arrays["whitening"] @ residuals.T).T}
+        trend = self.kernel.polynomial(arrays) or {"residuals": np.atleast_2d(residuals)}
         constant = np.asarray(prior_mean + trend.pop("constant", 0))
         return replace(self, arrays=arrays | trend | {"constant": constant})
 
@@ -70,8 +71,21 @@ class Posterior:
         variance = prior - row_by_row(xp, whitened, whitened)
         std = xp.sqrt(xp.maximum(variance, self.least_variance * prior + 1e-30))
         if "residuals" in arrays:
-            return row_by_row(xp, whitened, arrays["residuals"]) + arrays["constant"], std, whitened
+            return all_pairs(xp, whitened, arrays["residuals"]) + arrays["constant"], std, whitened
         return self.mean(x), std, whitened
+
+    def moments(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """The mean and the deviation of the one output, or of the norm of several.
+
+        Those have the "shares" of the kernel's variance.
+        """
+        xp, (mean, std, _) = self.xp, self.marginal(x)
+        if (shares := self.arrays.get("shares")) is None:
+            return mean, std
+        variances = std**2 * shares
+        norm = xp.sqrt(xp.sum(mean**2 + variances, axis=-1, keepdims=True))
+        spread = xp.sum((mean**2 + variances / 2) * variances, axis=-1, keepdims=True)
+        return norm, xp.sqrt(spread + 1e-300) / (norm + 1e-150)
 
     def prior(self, a: Tensor, b: Tensor) -> Tensor:
         return self._prior(self._inputs(a), self._inputs(b), all_pairs)
@@ -109,7 +123,8 @@ def stacked(gps: Sequence[Posterior], capacity: int) -> Arrays:
         more = (0, capacity - count)
         if name in _ROW_FOR_EACH_POINT:
             return np.pad(array, [more, (0, 0)])
-        return np.atleast_2d(np.pad(array, more) if name in _AN_AXIS_OVER_POINTS else array)
+        array, axes = np.atleast_2d(array), _LAST_AXES_OVER_POINTS.get(name, 0)
+        return np.pad(array, [(0, 0)] * (2 - axes) + [more] * axes) if axes else array
 
     return {
         name: np.stack([padded(name, gp.arrays[name], len(gp.arrays["points"])) for gp in gps])

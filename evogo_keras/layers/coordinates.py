@@ -66,7 +66,7 @@ class Units(FrozenLayer):
     def of(cls, space: Space) -> "Units":
         description = space.describe()
         for table in description["variables"].values():
-            options = table.get("choices", [])
+            options, _ = table.get("choices", []), table.pop("descriptors", None)
             if not all(isinstance(option, str | int | float | None) for option in options):
                 table["choices"] = list(range(len(options)))  # JSON cannot hold them
         units = cls(json.dumps(description), name="units")

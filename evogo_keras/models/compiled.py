@@ -14,7 +14,7 @@ from evogo_keras.runtime.backend import Tensor
 from evogo_keras.space import Array
 
 #: Runs `count` train steps. Step `i` gets the rows `indices[k][i]` of each of the `datasets[k]`,
-#: or without indices, all of each.
+#: or all of one that has no indices.
 Steps = Callable[[Sequence[object], Sequence[Array], int], None]
 
 # On a CPU this halves the time to compile, which is much of a small run, but slows a large step.
@@ -76,12 +76,11 @@ def in_chunks(function: Callable[[Array], Tensor], x: Array, size: int) -> Tenso
 
 
 def _batch(datasets: Sequence[object], indices: Sequence[Array], step: Tensor) -> object:
-    if not indices:
-        return tuple(datasets)
-    return tuple(
+    taken = (
         keras.tree.map_structure(functools.partial(ops.take, indices=rows[step], axis=0), dataset)
-        for dataset, rows in zip(datasets, indices, strict=True)
+        for dataset, rows in zip(datasets, indices, strict=False)
     )
+    return (*taken, *datasets[len(indices) :])
 
 
 def _tensorflow_steps(model: keras.Model) -> Steps:

@@ -73,5 +73,11 @@ class ConditionalGenerator(Residual):
         centred = [4 * parts[0] - 2, 4 * parts[1] - 2, parts[2], ops.log(parts[3]) + 1]
         return self(ops.concatenate(centred, axis=1))
 
+    def toward_the_best(self, parents: Tensor, optimism: Tensor) -> tuple[Tensor, Tensor]:
+        """A step across the whole cube, and from the last output, a score of where it leads."""
+        ones = ops.ones_like(optimism)
+        outputs = self.step(parents, ones / 2, ops.concatenate([optimism, 0 * ones], 1), ones / 2.7)
+        return outputs[:, :-1] / 4, 4 * outputs[:, -1:]
+
     def get_config(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in ("dim", "numbers", "objectives", "name")}

@@ -81,8 +81,8 @@ class TrainingLoop:
     Args:
         model: A model with `loss_terms`, which takes one batch from each dataset.
         steps: Train steps a run.
-        shapes: For each dataset, its most rows and the rows of a batch. Without them, each step
-            gets the datasets whole.
+        shapes: For the first datasets, their most rows and the rows of a batch. Each step gets
+            any other dataset whole.
         epoch_steps: Train steps a compiled call.
         shuffle: False takes the rows in order, so that prepared batches stay whole.
         keep_best: Keep the weights of the epoch with the lowest loss, and not of the last.
@@ -142,17 +142,15 @@ class TrainingLoop:
 
     def to_tensors(self, datasets: Sequence[Dataset]) -> list[Dataset]:
         """The datasets on the device, padded to their fixed shapes."""
-        if not self.shapes:
-            return list(datasets)
         return [
             {name: ops.convert_to_tensor(_padded(array, capacity)) for name, array in data.items()}
-            for data, (capacity, _) in zip(datasets, self.shapes, strict=True)
-        ]
+            for data, (capacity, _) in zip(datasets, self.shapes, strict=False)
+        ] + list(datasets[len(self.shapes) :])
 
     def draw_indices(self, datasets: Sequence[Dataset], rng: np.random.Generator) -> list[Array]:
         """Each dataset's rows for each step of an epoch."""
         steps, indices = -(-self.steps // self.epochs), []
-        for (capacity, rows), dataset in zip(self.shapes, datasets, strict=True):
+        for (capacity, rows), dataset in zip(self.shapes, datasets, strict=False):
             size = min(capacity, len(dataset["points"]))
             in_order = np.arange(steps * rows, dtype="int32").reshape(steps, rows) % size
             indices.append(shuffled_rows(size, steps, rows, rng) if self.shuffle else in_order)

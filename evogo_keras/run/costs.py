@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable
 from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special, stats
@@ -18,7 +19,9 @@ _HUGE = 1e30  # this is a penalty, however many points have it
 _CONE_OFFSET = 0.3  # of the median height: how far below the best point a cone's tip is taken
 #: Targets are rounded to this, so that rounding in the objective's units does not steer the run.
 _RESOLUTION = 2.0**-20
-LARGEST_EXPONENT = 30.0  # keeps a wild draw finite
+_LARGEST_EXPONENT = 30.0  # keeps a wild draw finite
+#: An asinh of this width is no warp.
+LINEAR = 1e6
 
 
 def without_failures(costs: Array) -> Array:
@@ -71,12 +74,47 @@ def rounded(heights: Array, bits: int = 24) -> Array:
     return np.ldexp(np.round(fractions * 2**bits) / 2**bits, exponents)
 
 
-def unwarped(
-    xp: ModuleType, targets: Tensor, width: Tensor, shift: Tensor, scale: Tensor
-) -> Tensor:
-    """The heights whose (asinh(height / width) - shift) / scale are these targets."""
-    exponent = xp.minimum(targets * scale + shift, LARGEST_EXPONENT)
-    return width * xp.sinh(xp.maximum(exponent, -LARGEST_EXPONENT))
+class Scale(NamedTuple):
+    """Between values and a GP's targets, in any array library. The fields may be arrays.
+
+    A value is `zero + unit * height`, where the unit of what is maximized is negative. Its target is
+    (asinh(height / width) - shift) / scale. Values lie from `low` to `high`.
+    """
+
+    zero: Tensor
+    unit: Tensor
+    width: Tensor = LINEAR
+    shift: Tensor = 0.0
+    scale: Tensor = 1 / LINEAR
+    low: Tensor = -np.inf
+    high: Tensor = np.inf
+
+    @classmethod
+    def about(cls, zero: float, values: Array, sign: float = 1.0) -> "Scale":
+        """In median heights, and with no warp yet."""
+        halves = np.abs(values / 2 - zero / 2)  # the difference itself may overflow
+        return cls(float(zero), sign * float(2 * (np.median(halves) or halves.max()) or 1.0))
+
+    def heights(self, values: Tensor) -> Tensor:
+        return (values / 2 - self.zero / 2) / (self.unit / 2)
+
+    def warped(self, xp: ModuleType, heights: Tensor) -> Tensor:
+        return (xp.arcsinh(heights / self.width) - self.shift) / self.scale
+
+    def unwarped(self, xp: ModuleType, targets: Tensor) -> Tensor:
+        exponent = xp.minimum(targets * self.scale + self.shift, _LARGEST_EXPONENT)
+        return self.width * xp.sinh(xp.maximum(exponent, -_LARGEST_EXPONENT))
+
+    def targets(self, xp: ModuleType, values: Tensor) -> Tensor:
+        return self.warped(xp, self.heights(values))
+
+    def values(self, xp: ModuleType, targets: Tensor) -> Tensor:
+        values = self.zero + self.unit * self.unwarped(xp, targets)
+        return xp.minimum(xp.maximum(values, self.low), self.high)
+
+    def clipped(self, xp: ModuleType, targets: Tensor) -> Tensor:
+        ends = self.targets(xp, self.low), self.targets(xp, self.high)
+        return xp.minimum(xp.maximum(targets, xp.minimum(*ends)), xp.maximum(*ends))
 
 
 def explained_variance(targets: Array, errors: Array) -> float:

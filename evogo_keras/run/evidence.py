@@ -26,7 +26,7 @@ class Evidence:
         standing: Only the rows that count as results are allowed in it.
         sources: For each row, 0 if it is the run's own, or else its place in `labels`, from 1.
         errors: For some outcomes, each row's standard error, or NaN.
-        is_chosen: Which rows a model has proposed.
+        followers: For each row, how many were proposed by a model in later batches, and measured.
     """
 
     ids: Array
@@ -35,7 +35,7 @@ class Evidence:
     sources: Array
     labels: list[str]
     errors: dict[str, Array]
-    is_chosen: Array
+    followers: Array
     seed: int
 
     @classmethod
@@ -59,8 +59,10 @@ class Evidence:
         for name in run.goals.scalars if archive.measured else ():
             noted = (archive.measured.get(i, {}).get(name + ERROR) for i in ids.tolist())
             errors[name] = np.array([note if is_number(note) else np.nan for note in noted], float)
-        is_chosen = archive.entries["origin"][ids] > Origin.DESIGN
-        return cls(ids, rows, standing, sources, names, errors, is_chosen, run.seed)
+        rounds = archive.entries["generation"][ids]
+        chosen = rounds[archive.entries["origin"][ids] > Origin.DESIGN]
+        followers = len(chosen) - np.searchsorted(chosen, rounds, side="right")
+        return cls(ids, rows, standing, sources, names, errors, followers, run.seed)
 
     @property
     def is_enough(self) -> bool:

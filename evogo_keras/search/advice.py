@@ -1,19 +1,24 @@
-"""What the GPs say to the user: predictions, a recommended point, and the Pareto set."""
+"""What the GPs say to the user: predictions, a recommended point, and what a batch may gain."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from evogo_keras.config import Config
-from evogo_keras.gp.covariance import Axes
+from evogo_keras.run import Run
+from evogo_keras.run.checks import check_pool
+from evogo_keras.search.batch import grid
 from evogo_keras.search.loans import Loans
+from evogo_keras.search.objectives import FAILURE
 from evogo_keras.search.outcomes import Outcomes
 from evogo_keras.search.plan import WHOLE_GRID
 from evogo_keras.search.pool import acquisition, parents
 from evogo_keras.space import Array
-from evogo_keras.space.goals import LEAST_PREFERENCE, Goals
+from evogo_keras.space.goals import LEAST_PREFERENCE, Goals, by_objective
+from evogo_keras.space.sampling import stratified_normals
 from evogo_keras.space.variables import is_number
 
 if TYPE_CHECKING:
@@ -23,8 +28,14 @@ if TYPE_CHECKING:
 Value = TypeVar("Value")
 
 NINETY_PERCENT = 1.6449  # deviations to each side
-_CANDIDATES = 2000  # evaluated points, and as many neighbours
+CANDIDATES = 2000  # evaluated points, and as many neighbours
+_LOOKS = 2  # among the neighbours of the best candidates
+_DRAWS, _JOINT_DRAWS = 200, 2000
+_NEARLY_AS_SURE = (
+    0.05  # where no point has the wanted probability, those within this of the highest
+)
 _CHUNK = 4096  # rows
+_MOST_FORESEEN = 500  # rows
 _PARETO_RADIUS, _PARETO_STEPS = 0.2, 400  # far enough to fill the front's gaps, and to settle
 
 
@@ -43,7 +54,9 @@ class Recommendation:
         value: The median of the true value, which is without the noise of one measurement.
         interval: The ends between which that lies with a chance of 90 %.
         evaluated: Whether the point has been measured.
-        feasible: Whether it is expected to meet the outcome constraints, and not to fail.
+        probability: That it meets the outcome constraints, and does not fail.
+        feasible: Whether that is as high as the confidence that was asked for.
+        suspects: The ids of readings that the others contradict. The model leaves them out.
     """
 
     x: Any
@@ -51,51 +64,199 @@ class Recommendation:
     interval: Any
     evaluated: bool
     feasible: bool
+    probability: float
+    suspects: list[int]
+
+
+class Outlook(NamedTuple):
+    """The `probability` that a batch gains more than a stated amount, and its `expected` gain."""
+
+    probability: float
+    expected: float
 
 
 def predict(outcomes: Outcomes, rows: Array) -> Prediction:
-    goals, means, stds = outcomes.evidence.standing.goals, {}, {}
-    cubes = [
-        outcomes.space.encode(part) for part in np.split(rows, range(_CHUNK, len(rows), _CHUNK))
-    ]
-    for name, gp in zip(goals.names, outcomes.gps, strict=False):
-        mean, stds[name] = np.hstack([gp.measurement(cube) for cube in cubes])
-        means[name] = goals.signs.get(name, 1.0) * mean
+    goals, found = outcomes.evidence.standing.goals, []
+    for part in np.split(rows, range(_CHUNK, len(rows), _CHUNK)):
+        inputs = outcomes.encoding(part)
+        mean, std = np.stack([gp.posterior.moments(inputs) for gp in outcomes.gps], axis=1)
+        std = _calibrations(outcomes) * np.sqrt(std**2 + _noises(outcomes, inputs))
+        draws = outcomes.derived(part, mean + std * stratified_normals(len(mean), _DRAWS))
+        values = outcomes.objectives.scales.values(np, draws)
+        found.append([values.mean(axis=2), values.std(axis=2)])
+    means, stds = (dict(zip(goals.names, m, strict=False)) for m in np.concatenate(found, axis=2))
+    for name in goals.curves:
+        means[name], stds[name] = _curves(outcomes, name, rows)
     return Prediction(_as_told(means, goals), _as_told(stds, goals))
 
 
-def recommend(outcomes: Outcomes, preference: Mapping[str, float] | None) -> Recommendation:
-    """The best point when every outcome is taken a deviation worse than its mean."""
-    goals, objectives = outcomes.evidence.standing.goals, outcomes.objectives
-    trade_off, rows = _direction(preference, goals), _candidates(outcomes)
-    means, stds = outcomes.marginals(rows)
-    is_high_worse = objectives.highs - means < means - objectives.lows
-    is_high_worse[: outcomes.objective_count] = True
-    cautious = means + np.where(is_high_worse, stds, -stds)
-    best = int(acquisition.utilities(outcomes, cautious, trade_off).argmax())
+def estimates(outcomes: Outcomes, rows: Array) -> Array:
+    """Draws of each quantity's true target at each row."""
+    mean, std = outcomes.marginals(rows)
+    std *= _calibrations(outcomes)
+    if FAILURE in outcomes.fits:  # a failure by chance is one too
+        index = list(outcomes.fits).index(FAILURE)
+        std[index] = np.sqrt(std**2 + _noises(outcomes, outcomes.encoding(rows)))[index]
+    return outcomes.derived(rows, mean + std * stratified_normals(len(mean), _DRAWS))
 
-    values, intervals = {}, {}
-    for name, gp, mean, std in zip(goals.names, outcomes.gps, means, stds, strict=False):
-        t = mean[best] + NINETY_PERCENT * gp.calibration * std[best] * np.array([0, -1, 1])
-        values[name], *ends = (goals.signs.get(name, 1.0) * gp.values(t)).tolist()
-        intervals[name] = min(ends), max(ends)
+
+def holding(outcomes: Outcomes, held: Array | None) -> Outcomes:
+    """For points with these settings, at the full fidelity."""
+    space = outcomes.space
+    held = np.full((1, len(space.names)), np.nan) if held is None else held.copy()
+    if len(held) > 1 or np.isnan(held[0, space.contexts]).any():
+        names = [space.names[column] for column in space.contexts]
+        raise ValueError(
+            f"A recommendation is for one value of each given variable, and of each context{f' in {names}' * bool(names)}. "
+            'Pass those as given={"name": value}. With contexts, optimizer.model has them all.'
+        )
+    if space.fidelity is not None:
+        held[0, space.fidelity] = space.high[space.fidelity]
+    return outcomes if np.isnan(held).all() else outcomes.within(outcomes.region.holding(held))
+
+
+def recommend(
+    outcomes: Outcomes, preference: Mapping[str, float] | None = None, confidence: float = 0.9
+) -> Recommendation:
+    if not (is_number(confidence) and 0 < confidence < 1):
+        raise ValueError(f"confidence is a probability between 0 and 1, not {confidence!r}.")
+    space, evidence, region = outcomes.space, outcomes.evidence, outcomes.region
+    if space.size <= WHOLE_GRID:
+        return best_of(outcomes, grid(region), preference, confidence)
+    best, rng = evidence.rows[evidence.standing.ranking()[:CANDIDATES]], evidence.rng("advice")
+    rows = np.vstack([outcomes.elites, region.pinned(space.snapped(best))])
+    for _ in range(_LOOKS):
+        near = parents.neighbours(outcomes, outcomes.elites, CANDIDATES, rng)
+        rows = (rows := np.vstack([rows, near]))[region.allows(rows)]
+        if len(rows):
+            rows = rows[ranking(outcomes, rows, preference, confidence)[0][: len(outcomes.elites)]]
+            outcomes = replace(outcomes, elites=rows)
+    return best_of(outcomes, rows, preference, confidence)
+
+
+def ranking(
+    outcomes: Outcomes,
+    rows: Array,
+    preference: Mapping[str, float] | None = None,
+    confidence: float = 0.9,
+) -> tuple[Array, Array]:
+    """The rows' order, and each one's probability of meeting the limits.
+
+    Those that are sure enough come first, by objectives that are a deviation worse than their mean.
+    """
+    draws, count = estimates(outcomes, rows), outcomes.objective_count
+    violations = outcomes.objectives.violation(np, draws)
+    probabilities = np.mean(violations == 0, axis=1)
+    highest = probabilities.max()
+    is_sure = probabilities >= (
+        confidence if highest >= confidence else max(highest - _NEARLY_AS_SURE, 1e-9)
+    )
+    cautious = (draws.mean(axis=2) + draws.std(axis=2))[:count, :, None]
+    trade_off = _direction(preference, outcomes.evidence.standing.goals)
+    costs = -acquisition.scalarized(outcomes, cautious, trade_off)[:, 0]
+    return np.lexsort([np.where(is_sure, costs, violations.mean(axis=1)), ~is_sure]), probabilities
+
+
+def best_of(
+    outcomes: Outcomes,
+    rows: Array,
+    preference: Mapping[str, float] | None = None,
+    confidence: float = 0.9,
+) -> Recommendation:
+    if not len(rows):
+        raise RuntimeError("No point near the data meets the constraints. Ask and tell a batch.")
+    goals, (order, probabilities) = (
+        outcomes.evidence.standing.goals,
+        ranking(outcomes, rows, preference, confidence),
+    )
+    row, probability = rows[order[:1]], float(probabilities[order[0]])
+    low, median, high = band(outcomes, row)[..., 0].tolist()
+    own = outcomes.evidence.rows[outcomes.evidence.sources == 0]
     return Recommendation(
-        outcomes.space.to_points(rows[best, None])[0],
-        _as_told(values, goals),
-        _as_told(intervals, goals),
-        evaluated=bool((outcomes.evidence.rows == rows[best]).all(axis=1).any()),
-        feasible=not objectives.violation(np, means)[best].item(),
+        outcomes.space.to_points(row)[0],
+        _as_told(dict(zip(goals.names, median, strict=False)), goals),
+        _as_told(dict(zip(goals.names, zip(low, high, strict=True), strict=False)), goals),
+        evaluated=bool((own == row).all(axis=1).any()),
+        feasible=probability >= confidence,
+        probability=probability,
+        suspects=outcomes.suspects,
+    )
+
+
+def band(outcomes: Outcomes, rows: Array) -> Array:
+    """The 5 %, 50 % and 95 % quantiles of each quantity's true value, at each row."""
+    values = outcomes.objectives.scales.values(np, estimates(outcomes, rows))
+    return np.asarray(np.quantile(values, [0.05, 0.5, 0.95], axis=2, method="hazen"))
+
+
+def check_outlook(run: Run, gain: object) -> None:
+    check_pool(run, "An outlook and least_gain")
+    if len(run.goals.signs) > 1 or run.space.contexts:
+        raise ValueError(
+            "An outlook is for one objective and no context, where there is one best value to "
+            "beat. Watch the hypervolume or the model instead."
+        )
+    if not (is_number(gain) and gain >= 0):  # type: ignore[operator]
+        raise ValueError(
+            f"A gain is a number of at least 0 in the objective's units, not {gain!r}."
+        )
+
+
+def outlook(outcomes: Outcomes, rows: Array, gain: float) -> Outlook:
+    """Over the best measured value; or where replicates have shown noise, over the best true one."""
+    evidence, standing = outcomes.evidence, outcomes.evidence.standing
+    if not len(standing.front):
+        raise RuntimeError("There is no feasible result to gain on yet. Ask and tell a batch.")
+    known, rng = outcomes.settled if evidence.has_noise else rows[:0], evidence.rng("outlook")
+    rows = np.vstack([known, rows[np.argsort(outcomes.means(rows)[0, :, 0])[:_MOST_FORESEEN]]])
+    if len(rows) == len(known):
+        return Outlook(0.0, 0.0)
+    means, errors = outcomes.joint_draws(rows, _JOINT_DRAWS, rng)
+    if not evidence.has_noise:
+        errors += np.sqrt(_noises(outcomes, outcomes.encoding(rows))) * rng.standard_normal(
+            errors.shape
+        )
+    draws = outcomes.derived(rows, means + errors)
+    sign = next(iter(standing.goals.signs.values()))
+    costs = sign * outcomes.objectives.scales.values(np, draws)[0]
+    best = costs[: len(known)].min(axis=0) if len(known) else standing.costs[standing.front[0], 0]
+    costs[outcomes.objectives.violation(np, draws) > 0] = np.inf
+    gains = np.maximum(best - costs[len(known) :].min(axis=0), 0)
+    return Outlook(float(np.mean(gains > gain)), float(gains.mean()))
+
+
+def outlook_text(found: Outlook, gain: float, name: str) -> str:
+    amount = f" by more than {gain:g}" if gain else ""
+    chance = (
+        f"{found.probability:.0%}"
+        if 0.01 <= found.probability <= 0.99
+        else "under 1%"
+        if found.probability < 0.5
+        else "over 99%"
+    )
+    return (
+        f"The chance that this batch improves {name}{amount} is {chance}, and its expected gain "
+        f"is {found.expected:.2g}."
+    )
+
+
+def estimate_text(value: float, low: float, high: float) -> str:
+    """With the digits that the interval bears out: the last is about a tenth of its width."""
+    width = max(high - low, 1e-11 * abs(value)) if math.isfinite(high - low) else 0
+    decimals = -math.floor(math.log10(width / 3)) if width else 12
+    return "{:.12g} ({:.12g} to {:.12g})".format(
+        *(round(n, decimals) + 0.0 for n in (value, low, high))
     )
 
 
 def surrogates(outcomes: Outcomes, config: Config) -> dict[str, "GaussianProcess"]:
     """Each outcome's GPflow model, with the two functions that put it in the user's units."""
-    space, goals, models = outcomes.space, outcomes.evidence.standing.goals, {}
-    for name, gp in zip(goals.names, outcomes.gps, strict=False):
-        models[name] = model = gp.model(Axes.of(space), config.kernel)
-        sign = goals.signs.get(name, 1.0)
-        model.encode = lambda points: space.encode(space.to_rows(points))
-        model.decode = lambda targets, gp=gp, sign=sign: sign * gp.values(np.asarray(targets))
+    space, encoding, models = outcomes.space, outcomes.encoding, {}
+    for name in outcomes.evidence.standing.goals.scalars:
+        gp = outcomes.fits[name].gp
+        models[name] = model = gp.model(encoding.axes, config.kernel)
+        model.encode = lambda points: np.pad(encoding(space.to_rows(points)), [(0, 0), (0, 3)])
+        model.decode = lambda targets, scale=gp.scale: scale.values(np, np.asarray(targets))
     return models
 
 
@@ -115,7 +276,7 @@ def pareto_set(outcomes: Outcomes, config: Config, loans: Loans) -> "ParetoSet":
     trainer.train(PoolBatch.of(parents.exploiting(outcomes, trade_offs, _PARETO_RADIUS), outcomes))
 
     anchors, gamma = outcomes.elites[: outcomes.front_size], fresh_copy(trainer.model.generator)
-    fixed = parents.linearized(outcomes.evidence.region, anchors)[2]
+    fixed = parents.linearized(outcomes.region, anchors)[2]
     sizes = len(anchors), fixed.shape[1], _PARETO_RADIUS
     model = ParetoSet(gamma, Units.of(space), *sizes, name="evogo")
     model.anchors.assign(space.encode(anchors))
@@ -124,22 +285,37 @@ def pareto_set(outcomes: Outcomes, config: Config, loans: Loans) -> "ParetoSet":
     return model
 
 
-def _candidates(outcomes: Outcomes) -> Array:
-    space, evidence = outcomes.space, outcomes.evidence
-    if space.size <= WHOLE_GRID:
-        rows = space.all_rows()
-    else:
-        best = evidence.rows[evidence.standing.ranking()[:_CANDIDATES]]
-        near = parents.neighbours(outcomes, outcomes.elites, _CANDIDATES, evidence.rng("advice"))
-        rows = np.vstack([space.snapped(best), near])
-    rows = rows[evidence.region.allows(rows)]
-    if not len(rows):
-        raise RuntimeError("No point near the data meets the constraints. Ask and tell a batch.")
-    return rows
+def _calibrations(outcomes: Outcomes) -> Array:
+    return np.array([gp.calibration for gp in outcomes.gps])[:, None, None]
+
+
+def _noises(outcomes: Outcomes, inputs: Array) -> Array:
+    """A measurement's variance, by GP."""
+    return np.array([gp.noise_at(inputs) for gp in outcomes.gps])[..., None]
+
+
+def _curves(outcomes: Outcomes, name: str, rows: Array) -> tuple[Array, Array]:
+    """The mean and the deviation of each of a list's values; NaN where its target has none."""
+    goals, inputs, gp = (
+        outcomes.evidence.standing.goals,
+        outcomes.encoding(rows),
+        outcomes.fits[name].gp,
+    )
+    target, basis, (mean, std, _) = (
+        goals.curves[name],
+        vars(gp)["basis"],
+        gp.posterior.marginal(inputs),
+    )
+    variances = (std**2 + gp.noise_at(inputs)[:, None]) * (gp.posterior.arrays["shares"] @ basis**2)
+    found = np.full((2, len(rows), target.value.size), np.nan)
+    found[..., np.isfinite(target.value)] = mean @ basis, gp.calibration * np.sqrt(variances)
+    ends = goals.ranges.get(name, (-np.inf, np.inf))
+    return np.clip(target.value + target.error * found[0], *ends), target.error * found[1]
 
 
 def _direction(preference: Mapping[str, float] | None, goals: Goals) -> Array:
     given = dict.fromkeys(goals.signs, 1) if preference is None else preference
+    given = by_objective(given, goals.signs) if isinstance(given, Mapping) else given
     is_table = isinstance(given, Mapping) and given.keys() <= goals.signs.keys()
     if (
         not is_table

@@ -10,6 +10,7 @@ from evogo_keras.run.archive import Origin
 from evogo_keras.run.state import Losses
 from evogo_keras.space import Array
 from evogo_keras.space.design import uniform_rows
+from evogo_keras.space.region import Region
 
 #: Makes `count` rows and their origins, spread `widening` times wider than usual.
 Source = Callable[[int, float], tuple[Array, Array]]
@@ -41,6 +42,9 @@ class Batch:
     def of(cls, rows: Array, origin: int) -> "Batch":
         return cls(rows, np.full(len(rows), origin), np.full(len(rows), np.nan))
 
+    def __getitem__(self, index: Array) -> "Batch":
+        return Batch(self.rows[index], self.origins[index], self.predicted[index], self.moves)
+
     def __add__(self, other: "Batch") -> "Batch":
         return Batch(
             np.concatenate([self.rows, other.rows]),
@@ -48,6 +52,13 @@ class Batch:
             np.concatenate([self.predicted, other.predicted]),
             self.moves or other.moves,
         )
+
+
+def grid(region: Region) -> Array:
+    """The allowed rows of a finite space."""
+    rows = region.space.all_rows()
+    rows = rows if region.held is None else np.unique(region.pinned(rows), axis=0)
+    return np.asarray(rows[region.allows(rows)])
 
 
 def fresh(run: Run, rows: Array, taken: Array) -> Array:
@@ -77,8 +88,7 @@ def new_rows(
 
     is_done = any(take(*source(count - len(rows), widening)) for widening in _WIDENINGS)
     if not is_done and space.size <= _NEARLY_USED_UP * (archive.distinct_count + count):
-        every = rng.permutation(space.all_rows())
-        take(every[run.region.allows(every)], Origin.DESIGN)
+        take(rng.permutation(grid(run.region)), Origin.DESIGN)
     elif not is_done:
         draws = (uniform_rows(run.region, count, rng) for _ in range(_UNIFORM_ATTEMPTS))
         any(take(more, Origin.DESIGN) for more in draws)

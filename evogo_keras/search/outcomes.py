@@ -1,145 +1,200 @@
 """A fitted GP for each outcome and for failure. The pool, the advice and the report share them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from types import ModuleType
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from scipy import special
 
-from evogo_keras.gp.covariance import Axes
-from evogo_keras.run import Run
-from evogo_keras.run.costs import unwarped, without_failures
+from evogo_keras.gp.outliers import without_outliers
+from evogo_keras.run.costs import Scale, without_failures
+from evogo_keras.run.evidence import LEAST_VALUES, Evidence
 from evogo_keras.run.front import Standing
-from evogo_keras.runtime.backend import Tensor
+from evogo_keras.search.encoding import Encoding
 from evogo_keras.search.loans import Loans
 from evogo_keras.search.method import Rng
+from evogo_keras.search.objectives import FAILURE, Derivation, Objectives, finest_at, in_use
 from evogo_keras.space import Array, Space
 from evogo_keras.space.region import Region
 
 if TYPE_CHECKING:
-    from evogo_keras.gp.outcome import Outcome
+    from evogo_keras.gp.local import KernelBuilder
+    from evogo_keras.gp.outcome import Outcome, OutcomeFitter
 
-LEAST_VALUES = 3  # of each outcome; two points say nothing of a length scale
 MOST_POINTS = 512  # of a GP; γ's training costs their square
 _FAVOURED = 10  # the best and the latest so many weigh about alike; beyond, weight falls as 1/rank
 _ELITES = (8, 200)  # the fewest, and the most of a large front
 _POINTS_AN_ELITE = 20  # so that the parents of a large run stay diverse
 _COARSE = 0.05  # of a range; with wider steps, a variable counts as levels
-_LEAST_SPAN = 0.1  # of an objective's spread, for a front that has not reached the reference
-_NO_LIMIT = 1e30
+_FOLLOWERS = 5  # points, after which the search no longer takes a doubted good reading on trust
+_CHUNK = 4096  # rows
+_UNDEFINED = 1e3  # the target of a formula that has no value
 
 
-class Evidence(NamedTuple):
-    """The rows that teach the GPs, and what was measured at them."""
+class Fitted(NamedTuple):
+    """A GP, and which of the evidence's rows it has and which it doubts.
 
-    region: Region
-    rows: Array
-    standing: Standing
-    seed: int
-
-    @classmethod
-    def of(cls, run: Run) -> "Evidence":
-        ids = run.archive.finished_ids()
-        return cls(run.region, run.archive.rows[ids], run.standing(ids), run.seed)
-
-    @property
-    def is_enough(self) -> bool:
-        counts = np.isfinite(self.standing.outcomes).sum(axis=0)
-        return self.region.space.dim > 0 and bool(counts.min() >= LEAST_VALUES)
-
-    def rng(self, purpose: str) -> Rng:
-        return np.random.default_rng([len(self.rows), *purpose.encode(), self.seed])
-
-
-class Objectives(NamedTuple):
-    """From the GPs' targets, or draws of them, to objectives and constraints, in any array library.
-
-    The targets and each array here have a first axis over the GPs, the objectives' first.
+    Attributes:
+        hoping: The GP for choosing. It has the doubted rows too, while one may be a discovery.
     """
 
-    warps: tuple[Tensor, ...]  # of the objectives: the widths, the shifts and the scales
-    offsets: Tensor
-    factors: Tensor
-    lows: Tensor  # the limits on each target
-    highs: Tensor
-
-    def gaps(self, xp: ModuleType, targets: Tensor) -> Tensor:
-        """Each objective's distance above the reference, in spans."""
-        heights = unwarped(xp, targets[: self.offsets.shape[0]], *self.warps)
-        return self.offsets + self.factors * heights
-
-    def violation(self, xp: ModuleType, targets: Tensor, margins: Tensor = 0.0) -> Tensor:
-        """By how much the limits are broken in all, if each is wider by its margin."""
-        beyond = xp.maximum(targets - self.highs, self.lows - targets) - margins
-        return xp.sum(xp.maximum(beyond, 0), axis=0)
+    gp: "Outcome"
+    hoping: "Outcome"
+    rows: Array
+    doubted: Array
 
 
 @dataclass(frozen=True)
 class Outcomes:
-    """The objectives' GPs come first, of costs; any GP of failure comes last.
+    """The GPs of the outcomes that are numbers come first, then failure's, then the lists'.
 
     Attributes:
-        fitted_rows: For each GP, which of the evidence's rows it has.
-        elites: The best known rows that the input constraints allow, best first.
-        gaps: Their costs' distance above the reference, in spans: from -1 to 0 on the front.
+        elites: Good rows that the region allows, best first.
+        settled: The best results in the region, which a new point has to beat.
         front_size: How many of the first elites are on the front, or else are nearest to it.
     """
 
     evidence: Evidence
-    gps: list["Outcome"]
-    fitted_rows: list[Array]
-    objectives: Objectives
+    region: Region
+    encoding: Encoding
+    fitter: "OutcomeFitter"
+    fits: dict[str, Fitted]
     elites: Array
-    gaps: Array
+    settled: Array
     front_size: int
 
     @classmethod
     def fit(
-        cls, evidence: Evidence, kernel: Callable[[int], object] | None, loans: Loans
+        cls, evidence: Evidence, region: Region, kernel: "KernelBuilder | None", loans: Loans
     ) -> "Outcomes":
         """Fit each GP to the rows that have its outcome."""
-        if not evidence.is_enough:
+        if not (evidence.is_enough and region.space.dim):
             raise RuntimeError(
                 f"There is no model yet. Tell at least {LEAST_VALUES} values of each outcome."
             )
         from evogo_keras.gp.outcome import OutcomeFitter
 
-        space, rows, standing = evidence.region.space, evidence.rows, evidence.standing
-        fitter, rng = loans.get(OutcomeFitter, Axes.of(space), kernel), evidence.rng("fit")
-        ranking = standing.ranking()
-        order, elites = _by_importance(ranking, rng), _elites(standing, ranking, rng)
-        centre = space.encode(rows[elites[: _ELITES[0]]]).mean(axis=0)
-        gps, fitted_rows, limits = [], [], []
-        for values, zero, ends in _columns(standing):
-            fitted_rows.append(used := order[np.isfinite(values[order])][:MOST_POINTS])
-            gps.append(fitter.fit(space.encode(rows[used]), values[used], zero, centre))
-            limits.append(np.clip(gps[-1].targets(ends), -_NO_LIMIT, _NO_LIMIT))
+        space, standing, rng = region.space, evidence.standing, evidence.rng("fit")
+        encoding, ranking = Encoding(space, len(evidence.labels)), standing.ranking()
+        order, best = _by_importance(evidence, space, ranking, rng), _elites(standing, ranking, rng)
+        fitter, elites = loans.get(OutcomeFitter, encoding.axes, kernel), evidence.rows[best]
+        centre = encoding(elites[: _ELITES[0]]).mean(axis=0)
+        fits = {
+            name: _fitted(evidence, encoding, fitter, name, values, order, centre)
+            for name, values in _columns(standing).items()
+        }
+        size, settled = max(1, min(len(standing.front), len(best))), best[standing.is_allowed[best]]
+        found = cls(evidence, region, encoding, fitter, fits, elites, evidence.rows[settled], size)
+        is_by_value = standing.is_allowed.all() and not space.needs_models
+        return found if is_by_value else found.within(region)
 
-        count = standing.costs.shape[1]
-        zeros, units, *warps = np.array([(gp.zero, gp.unit, *gp.warp) for gp in gps[:count]]).T
-        reference = zeros if count == 1 else standing.reference
-        spans = units if count == 1 else np.maximum(reference - zeros, _LEAST_SPAN * units)
-        columns = (*warps, (zeros - reference) / spans, units / spans, *np.transpose(limits))
-        *warps, offsets, factors, lows, highs = (column[:, None, None] for column in columns)
-        objectives = Objectives(tuple(warps), offsets, factors, lows, highs)
-        with np.errstate(over="ignore"):
-            gaps = np.nan_to_num((standing.costs[elites] - reference) / spans, nan=1e6, posinf=1e6)
-        size = max(1, min(len(standing.front), len(elites)))
-        return cls(evidence, gps, fitted_rows, objectives, rows[elites], gaps, size)
+    def within(self, region: Region) -> "Outcomes":
+        """With the elites that the model expects most of, once they are moved into this region."""
+        evidence, standing, space = self.evidence, self.evidence.standing, self.space
+        rng, best = evidence.rng("within"), standing.ranking()[:MOST_POINTS]
+        if self.objective_count > 1:
+            rows = self.elites
+        else:
+            rows = np.unique(evidence.rows[np.union1d(best, [*self.fits.values()][0].rows)], axis=0)
+        rows = region.repaired(space.snapped(rows), rng)
+        own = evidence.rows[best[standing.is_allowed[best] & ~standing.failed[best]]]
+        own = own[(self.encoding.as_results(region.pinned(own)) == self.encoding(own)).all(axis=1)]
+        if self.objective_count == 1:
+            most = max(len(self.elites), _ELITES[0])
+            rows, own = (self._best(np.unique(part, axis=0))[:most] for part in (rows, own))
+        return replace(self, region=region, elites=rows, settled=own[: len(rows)])
 
     @property
     def space(self) -> Space:
-        return self.evidence.region.space
+        return self.region.space
+
+    @property
+    def gps(self) -> list["Outcome"]:
+        return [fit.gp for fit in self.fits.values()]
 
     @property
     def objective_count(self) -> int:
-        return len(self.objectives.offsets)
+        return len(self.evidence.standing.goals.signs)
+
+    @cached_property
+    def objectives(self) -> Objectives:
+        scales = {name: fit.gp.scale for name, fit in self.fits.items()}
+        return Objectives.of(self.evidence.standing, scales)
+
+    @cached_property
+    def derivation(self) -> Derivation | None:
+        goals = self.evidence.standing.goals
+        names, variables = (*goals.names, *{FAILURE} & {*self.fits}), tuple(goals.variables.items())
+        return (
+            Derivation(tuple(self.fits), names, goals.formulas, variables)
+            if goals.formulas
+            else None
+        )
+
+    @cached_property
+    def gaps(self) -> Array:
+        """How far the elites lie above the reference, in spans: from -1 to 0 on the front."""
+        return np.asarray(self.objectives.gaps(np, self.means(self.elites))[..., 0].T)
+
+    @property
+    def suspects(self) -> list[int]:
+        """The ids of the readings that a GP doubts."""
+        rows = np.concatenate([fit.doubted for fit in self.fits.values()])
+        return sorted({*self.evidence.ids[rows].tolist()})
 
     def marginals(self, rows: Array) -> Array:
-        """The means and the standard deviations of the targets: by GP, by row, in a column."""
-        cube = self.space.encode(rows)
-        return np.stack([gp.marginal(cube) for gp in self.gps], axis=1)[..., None]
+        """The means and the standard deviations of the GPs' targets: by GP, by row, in a column."""
+        numbers, size = self.encoding.numbers, _CHUNK // max(len(self.encoding.numbers.scatter), 1)
+        parts = map(self.encoding.as_results, np.split(rows, range(size, len(rows), size)))
+        found = [[in_use(gp.posterior, numbers, inputs) for gp in self.gps] for inputs in parts]
+        return np.concatenate(found, axis=2).swapaxes(0, 1)
+
+    def derived(self, rows: Array, targets: Array) -> Array:
+        """The quantities' targets, from the GPs' at these rows or from draws of those."""
+        with np.errstate(all="ignore"):
+            found = self.objectives.derived(np, self.derivation, rows, targets)
+        return np.asarray(np.nan_to_num(found, nan=_UNDEFINED) if self.derivation else found)
+
+    def means(self, rows: Array) -> Array:
+        return self.derived(rows, self.marginals(rows)[0])
+
+    def joint_draws(self, rows: Array, size: int, rng: Rng) -> tuple[Array, Array]:
+        """The GPs' means, and draws of their errors, in opposite pairs."""
+        inputs, means, errors = self.encoding.as_results(rows), [], []
+        for gp in self.gps:
+            mean, factor = gp.posterior.joint(inputs)
+            if mean.shape[1] > 1 or len(
+                self.encoding.numbers.scatter
+            ):  # with the same correlations
+                mean, std = in_use(gp.posterior, self.encoding.numbers, inputs)
+                factor *= std / np.linalg.norm(factor, axis=1, keepdims=True)
+            half = factor.astype("f4") @ rng.standard_normal((len(rows), size // 2), "f4")
+            means.append(mean)
+            errors.append(np.hstack([half, -half]))
+        return np.array(means), np.array(errors)
+
+    def risks(self, rows: Array) -> Array:
+        """Each row's probability of failing."""
+        if FAILURE not in self.fits:
+            return np.zeros(len(rows))
+        gp, inputs = self.fits[FAILURE].gp, self.encoding(rows)
+        mean, std = (moment[:, 0] for moment in gp.posterior.moments(inputs))
+        deviations = np.sqrt(std**2 + gp.noise_at(inputs))
+        return np.asarray(special.ndtr((mean - gp.scale.targets(np, 0.0)) / deviations))
+
+    def likeness(self, first: Array, second: Array) -> float:
+        """The correlation of the true values at some inputs with measurements at as many others."""
+        gp, count = self.gps[0], len(first)
+        inputs, centring = np.vstack([first, second]), np.kron(np.eye(2), np.eye(count) - 1 / count)
+        shares = gp.posterior.arrays.get("shares", np.ones(1))
+        means = centring @ gp.posterior.marginal(inputs)[0]
+        products = means @ means.T + shares.sum() * gp.posterior.covariance_of_sums(
+            inputs, centring
+        )
+        own, other = np.diagonal(products).reshape(2, -1).sum(axis=1)
+        noise = shares.sum() * gp.noise_at(second).sum()
+        return float(np.trace(products, count) / np.sqrt(own * (other + noise) + 1e-300))
 
     def hopeful(self) -> "Outcomes":
         """For choosing: what is unlike anything that was tried is taken to be as good as the best.
@@ -147,34 +202,79 @@ class Outcomes:
         That has every option and level tried in good company. It counts by their share of the
         variables, since among continuous ones it would only fill the corners of the box.
         """
+        import os
+
         hope = float(np.mean(self.space.step_widths(np.zeros(self.space.dim)) > _COARSE))
-        changed = [
-            gp.with_prior_mean(gp.prior_mean + hope * float(gp.targets(gp.zero) - gp.prior_mean))
-            for gp in self.gps[: self.objective_count]
-        ]
-        return replace(self, gps=changed + self.gps[self.objective_count :])
+        hope *= float(np.mean(self.evidence.standing.is_allowed)) ** float(os.environ.get("HP", 1))
+        fits = {name: fit._replace(gp=fit.hoping) for name, fit in self.fits.items()}
+        for name in self.evidence.standing.goals.signs.keys() & fits.keys():
+            gp = fits[name].gp
+            mean = gp.prior_mean + hope * (gp.scale.warped(np, 0.0) - gp.prior_mean)
+            fits[name] = fits[name]._replace(gp=gp.with_prior_mean(mean))
+        return replace(self, fits=fits)
+
+    def _best(self, rows: Array) -> Array:
+        means = self.means(rows)
+        return np.asarray(
+            rows[np.lexsort([means[0, :, 0], self.objectives.violation(np, means)[:, 0]])]
+        )
 
 
-def _columns(standing: Standing) -> list[tuple[Array, float, list[float]]]:
-    """For each GP: its values, the one at which it is finest, and their limits."""
-    goals, failed, columns = standing.goals, standing.failed, []
-    for name, column in zip(goals.names, standing.outcomes.T, strict=True):
-        sign, ends = goals.signs.get(name, 1.0), goals.limits.get(name, (-np.inf, np.inf))
-        values, (low, high) = sign * column, sorted(sign * end for end in ends)
-        zero = high if np.isfinite(high) else low
-        if name in goals.signs:
-            is_penalty = np.isfinite(values) & (without_failures(values) != values)
-            values, failed = np.where(is_penalty, np.nan, values), failed | is_penalty
-            zero = values[np.isfinite(values)].min()
-        columns.append((values, zero, [low, high]))
-    if failed.any():
-        columns.append((np.where(failed, 1.0, -1.0), 0.0, [-np.inf, 0.0]))
-    return columns
+def _columns(standing: Standing) -> dict[str, Array]:
+    """For each GP, its values. A penalty is a failure."""
+    goals, failed, columns = standing.goals, standing.failed, {}
+    for name in goals.scalars:
+        columns[name] = values = standing.outcomes[:, goals.names.index(name)]
+        if sign := goals.signs.get(name):
+            is_penalty = np.isfinite(values) & (without_failures(sign * values) != sign * values)
+            columns[name], failed = np.where(is_penalty, np.nan, values), failed | is_penalty
+    columns |= {FAILURE: np.where(failed, 1.0, -1.0)} if failed.any() else {}
+    return columns | {name: goals.curves[name].residuals(v) for name, v in standing.curves.items()}
 
 
-def _by_importance(ranking: Array, rng: Rng) -> Array:
-    """A random order in which good and recent points come early, and some of the rest too."""
+def _fitted(
+    evidence: Evidence,
+    encoding: Encoding,
+    fitter: "OutcomeFitter",
+    name: str,
+    values: Array,
+    order: Array,
+    centre: Array,
+) -> Fitted:
+    rows = order[np.isfinite(np.column_stack([values])[order]).any(axis=1)][:MOST_POINTS]
+    inputs, values = encoding(evidence.rows[rows], evidence.sources[rows]), values[rows]
+    if values.ndim > 1:
+        from evogo_keras.gp.curve import fit_curve
+
+        return Fitted(curve := fit_curve(fitter, inputs, values, centre), curve, rows, rows[:0])
+    if name == FAILURE:
+        gp = fitter.fit(inputs, values, Scale(0.0, 1.0), centre, warps=False)
+        return Fitted(gp, gp, rows, rows[:0])
+
+    def fit(kept: Array) -> "Outcome":
+        errors = evidence.errors[name][rows[kept]] if name in evidence.errors else None
+        scale = finest_at(evidence.standing, name, values[kept])
+        warps = not encoding.space.tolerances.any()  # an average is of the values themselves
+        return fitter.fit(inputs[kept], values[kept], scale, centre, errors, warps)
+
+    plain = fit(np.arange(len(rows)))
+    gp, odd = without_outliers(fit, plain, inputs, values)
+    is_possible = (plain.scale.low <= values[odd]) & (values[odd] <= plain.scale.high)
+    is_news = (
+        is_possible & (plain.surprises[odd] < 0) & (evidence.followers[rows[odd]] < _FOLLOWERS)
+    )
+    is_trusted = name in evidence.standing.goals.signs and is_news.any()
+    return Fitted(gp, plain if is_trusted else gp, np.delete(rows, odd), rows[odd])
+
+
+def _by_importance(evidence: Evidence, space: Space, ranking: Array, rng: Rng) -> Array:
+    """A random order in which good and recent points come early, and some of the rest too.
+
+    With noise that would favour luck, and with contexts the easy ones, so there only age counts.
+    """
     ranks, ages = np.argsort(ranking), np.arange(len(ranking))[::-1]
+    if space.contexts or evidence.has_noise:
+        ranks = np.where(evidence.standing.is_allowed, 0, len(ranks))
     weights = 1 / (ranks + _FAVOURED) + 0.5 / (ages + _FAVOURED)
     return np.argsort(rng.exponential(size=len(ranking)) / weights, kind="stable")
 

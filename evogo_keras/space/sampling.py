@@ -1,6 +1,7 @@
 """Evenly spread random draws."""
 
 import numpy as np
+from scipy.special import ndtri
 from scipy.stats import qmc
 
 from evogo_keras.space.space import Array
@@ -9,6 +10,12 @@ from evogo_keras.space.space import Array
 def latin_hypercube(count: int, dim: int, rng: np.random.Generator) -> Array:
     """The first population."""
     return np.asarray(qmc.LatinHypercube(dim, rng=rng).random(count))
+
+
+def stratified_normals(rows: int, count: int) -> Array:
+    """The same quantiles of a normal distribution in each row, in another order: (rows, 1, count)."""
+    quantiles = np.tile(ndtri((np.arange(count) + 0.5) / count), (rows, 1, 1))
+    return np.random.default_rng(0).permuted(quantiles, axis=2)
 
 
 def orthogonal_normal(count: int, dim: int, rng: np.random.Generator) -> Array:

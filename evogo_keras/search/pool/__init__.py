@@ -11,7 +11,7 @@ import numpy as np
 from evogo_keras.config import AdaptiveConfig
 from evogo_keras.run import Run
 from evogo_keras.run.archive import Origin
-from evogo_keras.search.batch import Batch, Moves, fresh
+from evogo_keras.search.batch import Batch, Moves, fresh, grid
 from evogo_keras.search.loans import Loans
 from evogo_keras.search.method import Rng
 from evogo_keras.search.outcomes import Outcomes
@@ -46,7 +46,7 @@ def candidates(
     """The pool: some good rows, and γ's offspring before and after their corrections."""
     region, space, archive = run.region, run.space, run.archive
     if space.size <= WHOLE_GRID:
-        return Candidates(space.all_rows())
+        return Candidates(grid(region))
     outcomes, rng = outcomes.hopeful(), outcomes.evidence.rng("pool")
     near = neighbours(outcomes, outcomes.elites, _NEIGHBOURS, rng)
     if config.spread:
@@ -57,7 +57,7 @@ def candidates(
     is_pending = archive.match_pending(wide) >= 0  # those stay, since they may differ
     is_unknown = archive.is_new(wide) | is_pending
     rows = acquisition.promising(outcomes, wide[is_unknown & region.allows(wide)], _SHORTLIST, rng)
-    if config.pool == "neighbours" or not len(space.numeric):
+    if config.pool == "neighbours" or not region.movable(outcomes.elites)[:, space.numeric].any():
         return Candidates(rows)
     from evogo_keras.search.pool.training import PoolBatch, trainer_for
 
@@ -92,9 +92,17 @@ def chosen(
         again = fresh(run, np.vstack([best, rows[: _SHORTLIST + 2 * together], offspring]), taken)
         best, gains = acquisition.greedy(outcomes, again, pending, together, rng)
     others = fresh(run, rows, np.vstack([taken, best]))[: count - len(best)]
-    rows, gp = (
-        np.vstack([acquisition.with_repeats(run, outcomes, best, gains), others]),
-        fitted.gps[0],
-    )
-    predicted = run.sign * gp.values(gp.marginal(run.space.encode(rows))[0])
-    return Batch(rows, np.full(len(rows), Origin.CHOSEN), predicted, pool.moves)
+    rows = np.vstack([acquisition.with_repeats(run, outcomes, best, gains), others])
+    if run.space.tolerances.any():  # an average is learnt from all that it is taken over
+        errors = run.space.tolerances * rng.standard_normal(rows.shape)
+        moved = run.region.repaired(run.space.snapped(rows + errors), rng)
+        is_new = run.archive.is_new(np.vstack([taken, rows, moved]))[len(taken) + len(rows) :]
+        is_moved = is_new & run.region.allows(moved) & (np.arange(len(rows)) % 3 > 0)
+        rows = np.where(is_moved[:, None], moved, rows)
+    return expected(fitted, rows, pool.moves)
+
+
+def expected(outcomes: Outcomes, rows: Array, moves: Moves | None = None) -> Batch:
+    """The rows as a batch, with the first objective that the GPs expect of each."""
+    predicted = outcomes.objectives.scales.values(np, outcomes.means(rows))[0, :, 0]
+    return Batch(rows, np.full(len(rows), Origin.CHOSEN), predicted, moves)

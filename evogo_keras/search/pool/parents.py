@@ -25,7 +25,10 @@ _CROSSED, _DIFFERENCED = 0.2, 0.2  # the shares that take from a mate, or move a
 class Conditions(NamedTuple):
     """What each offspring is made from, a row for each."""
 
-    parents: Tensor  # in the unit cube
+    rows: Tensor
+    parents: Tensor  # the same in the unit cube
+    inputs: Tensor  # and as the GPs see them
+    movable: Tensor  # 1 for each number that is neither held nor inactive
     directions: Tensor  # w: a unit vector from the reference toward better objectives
     optimism: Tensor  # β: the deviations that are hoped for, in objectives and in limits
     radius: Tensor  # of the trust region, along each axis
@@ -39,6 +42,9 @@ def neighbours(outcomes: Outcomes, parents: Array, count: int, rng: Rng) -> Arra
     """Steps of every length, in anything from one variable to all. They alone change choices."""
     space, mates = outcomes.space, outcomes.elites
     rows = parents[rng.integers(len(parents), size=count)]
+    if space.conditions:  # a variable that becomes active may start anywhere
+        drawn = space.from_quantiles(rng.random((count, len(space.free))))
+        rows = np.where(space.is_active(rows), rows, drawn)
     first, second = (mates[rng.integers(len(mates), size=count)] for _ in range(2))
     cube, numbers = space.encode(rows), len(space.numeric)
 
@@ -58,12 +64,12 @@ def neighbours(outcomes: Outcomes, parents: Array, count: int, rng: Rng) -> Arra
     shift = rng.random((count, 1)) ** 2 * (first - second)
     shift[:, list(space.options)] = 0
     rows = np.where(kinds > 1 - _DIFFERENCED, space.snapped(rows + shift), changed)
-    return outcomes.evidence.region.repaired(rows, rng)
+    return outcomes.region.repaired(rows, rng)
 
 
 def exploring(outcomes: Outcomes, promising: Array, rng: Rng) -> Conditions:
     """Half start from the elites, and half from other rows that look good."""
-    region, count = outcomes.evidence.region, OFFSPRING
+    count = OFFSPRING
     trade_offs = directions(count, outcomes.objective_count, rng)
     parents = outcomes.elites[rng.integers(min(len(outcomes.elites), _PARENTS), size=count)]
     if outcomes.objective_count > 1:
@@ -73,16 +79,22 @@ def exploring(outcomes: Outcomes, promising: Array, rng: Rng) -> Conditions:
     optimism = np.column_stack([rng.uniform(*ends, count) for ends in (_OPTIMISM, _LIMIT_OPTIMISM)])
     radius = 10 ** rng.uniform(*_RADIUS_EXPONENTS, (count, 1))
     penalty = 10 ** rng.uniform(*_PENALTY_EXPONENTS, (count, 1))
-    cube = region.space.encode(parents)
-    return Conditions(cube, trade_offs, optimism, radius, penalty, *linearized(region, parents))
+    aims = trade_offs, optimism, radius, penalty
+    return Conditions(*forms(outcomes, parents), *aims, *linearized(outcomes.region, parents))
 
 
 def exploiting(outcomes: Outcomes, trade_offs: Array, radius: float) -> Conditions:
     """From the best elite for each trade-off, by the GPs' means, a deviation inside the limits."""
     parents, ones = _best_along(outcomes, trade_offs), np.ones((len(trade_offs), 1))
     conditions = ones * [0.0, -1.0], radius * ones, 10 ** _PENALTY_EXPONENTS[1] * ones
-    constraints = linearized(outcomes.evidence.region, parents)
-    return Conditions(outcomes.space.encode(parents), trade_offs, *conditions, *constraints)
+    constraints = linearized(outcomes.region, parents)
+    return Conditions(*forms(outcomes, parents), trade_offs, *conditions, *constraints)
+
+
+def forms(outcomes: Outcomes, rows: Array) -> tuple[Array, Array, Array, Array]:
+    """The first four of the `Conditions`."""
+    space, inputs = outcomes.space, outcomes.encoding.as_results(rows)
+    return rows, space.encode(rows), inputs, outcomes.region.movable(rows)[:, space.numeric] * 1.0
 
 
 def _best_along(outcomes: Outcomes, trade_offs: Array) -> Array:
@@ -96,7 +108,7 @@ def linearized(region: Region, rows: Array) -> tuple[Array, Array, Array]:
     excess, slopes = region.linearized(rows)
     numeric, widths = space.numeric, space.high - space.low
     stretch = np.where(space.is_log, rows, 1)[:, numeric] * space.axis_length / widths[numeric]
-    slopes = slopes[..., numeric] * stretch[:, None]
+    slopes = slopes[..., numeric] * (stretch * region.movable(rows)[:, numeric])[:, None]
     lengths = np.linalg.norm(slopes, axis=2)
     lengths = np.where(lengths > 0, lengths, np.inf)
     normals, slack = (
@@ -106,6 +118,5 @@ def linearized(region: Region, rows: Array) -> tuple[Array, Array, Array]:
 
     is_equality = region.is_equality
     _, strengths, fixed = np.linalg.svd(normals[:, is_equality], full_matrices=False)
-    normals = np.pad(normals[:, ~is_equality], [(0, 0), (0, 0), (0, space.dim - len(numeric))])
-    stiff = (_INPUT_STIFFNESS * part for part in (normals, slack[:, ~is_equality]))
+    stiff = (_INPUT_STIFFNESS * part[:, ~is_equality] for part in (normals, slack))
     return *stiff, fixed * (strengths > 1e-9)[..., None]

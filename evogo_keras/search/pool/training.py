@@ -10,8 +10,6 @@ import numpy as np
 from keras import ops
 
 from evogo_keras.config import Config
-from evogo_keras.gp.covariance import Additive, Arrays
-from evogo_keras.gp.posterior import Posterior, stacked
 from evogo_keras.layers.precision import array_library, float64_allowed
 from evogo_keras.models.compiled import compile_function
 from evogo_keras.models.generators import ConditionalGenerator
@@ -21,7 +19,8 @@ from evogo_keras.run.state import Losses
 from evogo_keras.runtime.backend import Tensor
 from evogo_keras.search.loans import Loans
 from evogo_keras.search.method import Rng
-from evogo_keras.search.outcomes import Objectives, Outcomes
+from evogo_keras.search.outcomes import Outcomes
+from evogo_keras.search.pool.frozen import Frozen, Structure, confined
 from evogo_keras.search.pool.parents import OFFSPRING, Conditions
 from evogo_keras.space import Array
 
@@ -32,50 +31,46 @@ _SUM_WEIGHT = 0.02  # of the plain sum, so that no objective is ever given up fo
 _RATE, _LAST_RATE = 0.01, 0.002  # Adam's first, and its last as a share of that
 _MEMORIES = {"beta_1": 0.8, "beta_2": 0.95}  # short, since gradients shrink by orders of magnitude
 _EPOCHS = 4  # only how often the losses are recorded
-_LEAST_CAPACITY = 64  # points; from there on a power of two, so that a growing run seldom compiles
 
 
 class PoolBatch(NamedTuple):
     given: Conditions
     correcting: Tensor  # 0 trains the network; 1 holds it, and trains the corrections
-    gps: Arrays  # stacked
-    objectives: Objectives
+    frozen: Frozen
 
     @classmethod
     def of(cls, given: Conditions, outcomes: Outcomes) -> "PoolBatch":
-        most = max(_LEAST_CAPACITY, *map(len, outcomes.fitted_rows))
-        gps = stacked([gp.posterior for gp in outcomes.gps], 1 << (most - 1).bit_length())
-        return cls(given, np.zeros((), "float32"), gps, outcomes.objectives)
+        return cls(given, np.zeros((), "float32"), Frozen.of(outcomes))
 
 
 class PoolModel(ModelWithTerms):
     """Its loss is a Chebyshev sum of mean - β std, plus an exact penalty on the constraints."""
 
-    def __init__(self, kernel: Additive, objectives: int) -> None:
+    def __init__(self, structure: Structure) -> None:
         super().__init__(name="pool", autocast=False)
-        self.kernel, axes = kernel, kernel.axes
-        self.generator = ConditionalGenerator(axes.dim, axes.numbers, objectives, name="generator")
-        self.corrections = self.add_weight((OFFSPRING, axes.numbers), "zeros", name="corrections")
+        self.structure, numbers = lambda: structure, structure.kernel.axes.numbers  # untracked
+        sizes = structure.dim, numbers, structure.objectives
+        self.generator = ConditionalGenerator(*sizes, name="generator")
+        self.corrections = self.add_weight((OFFSPRING, numbers), "zeros", name="corrections")
         self.track(["loss", "expectation", "violation"])
         self.built = True
 
     def loss_terms(self, fields: dict[str, Tensor], training: bool = False) -> Logs:
-        xp, batch = array_library(), PoolBatch(**fields)
-        given = batch.given
-        cube, excess = self.moved(given, batch.correcting)
-        mean, std, _ = Posterior(self.kernel, batch.gps, xp).marginal(cube)
+        xp, (given, correcting, frozen) = array_library(), PoolBatch(**fields)
+        step, excess = self.step(given, correcting)
+        mean, std = frozen.moments(self.structure(), *frozen.moved(given.rows, given.inputs, step))
 
         hoped = mean - given.optimism[:, :1] * std
         expectation = hoped[0]
         if self.generator.objectives > 1:
             gaps, weights = (
-                batch.objectives.gaps(xp, hoped),
+                frozen.objectives.gaps(xp, hoped),
                 xp.transpose(given.directions)[..., None],
             )
             worst = xp.max(gaps / weights, axis=0) * xp.min(weights, axis=0)
             expectation = _CHEBYSHEV_WEIGHT * (worst + _SUM_WEIGHT * xp.sum(gaps, axis=0))
-        crossed = xp.sum(given.normals * (cube - given.parents)[:, None], axis=2) - given.slack
-        violation = batch.objectives.violation(xp, mean, given.optimism[:, 1:] * std)
+        crossed = xp.sum(given.normals * step[:, None], axis=2) - given.slack
+        violation = frozen.objectives.violation(xp, mean, given.optimism[:, 1:] * std)
         violation += xp.sum(xp.maximum(crossed, 0), axis=1, keepdims=True)
 
         outside = _OUTSIDE_WEIGHT * xp.sum(excess**2 / given.radius, axis=1, keepdims=True)
@@ -83,22 +78,22 @@ class PoolModel(ModelWithTerms):
         terms = {"loss": loss, "expectation": expectation, "violation": violation}
         return {name: ops.cast(xp.mean(term), "float32") for name, term in terms.items()}
 
-    def moved(self, given: Conditions, gate: Tensor) -> tuple[Tensor, Tensor]:
-        """The offspring, within the cube and the trust region, and how much that held them back."""
-        xp, count = array_library(), self.generator.numbers
+    def step(self, given: Conditions, gate: Tensor) -> tuple[Tensor, Tensor]:
+        """Within the cube and the trust region, and how much those held it back."""
+        xp, numbers = array_library(), given.inputs[:, : self.generator.numbers]
         step = self.generator.step(given.parents, given.directions, given.optimism, given.radius)
         corrected = ops.stop_gradient(step) + _CORRECTION_GAIN * self.corrections
-        step = given.radius * xp.asarray((1 - gate) * step + gate * corrected, "float64")
+        step = (
+            given.radius
+            * given.movable
+            * xp.asarray((1 - gate) * step + gate * corrected, "float64")
+        )
         step -= xp.sum(given.fixed * xp.sum(given.fixed * step[:, None], 2, keepdims=True), axis=1)
-        numbers = given.parents[:, :count]
         low, high = xp.maximum(-given.radius, -numbers), xp.minimum(given.radius, 1 - numbers)
-        excess = step - ops.stop_gradient(xp.minimum(xp.maximum(step, low), high))
-        # The gradient passes the clipping, so that a point can leave a face again.
-        moved = numbers + (step - ops.stop_gradient(excess))
-        return xp.concatenate([moved, given.parents[:, count:]], axis=1), excess
+        return confined(step, low, high)
 
 
-class _Cooling(keras.optimizers.schedules.LearningRateSchedule):
+class Cooling(keras.optimizers.schedules.LearningRateSchedule):
     """High for long enough to travel, and then low enough to settle on a constraint."""
 
     def __init__(self, steps: int) -> None:
@@ -115,29 +110,28 @@ class PoolTrainer:
     """Owns a `PoolModel` and its compiled calls."""
 
     def __init__(
-        self, kernel: Additive, objectives: int, steps: int, optimizer: str | keras.Optimizer | None
+        self, structure: Structure, steps: int, optimizer: str | keras.Optimizer | None
     ) -> None:
-        self.model = model = PoolModel(kernel, objectives)
-        optimizer = optimizer_of(optimizer, _Cooling(steps), epsilon=1e-12, **_MEMORIES)
+        self.model = model = PoolModel(structure)
+        optimizer = optimizer_of(optimizer, Cooling(steps), epsilon=1e-12, **_MEMORIES)
         epoch_steps = max(1, -(-steps // _EPOCHS))
         self.loop = TrainingLoop(model, optimizer, steps, (), epoch_steps, keep_best=False)
-        self._offspring = compile_function(model, lambda given: model.moved(*given)[0])
+        self._step = compile_function(model, lambda given: model.step(*given)[0])
 
     def train(self, batch: PoolBatch, callbacks: Callbacks | None = None) -> tuple[Array, Losses]:
         """Return the offspring in the unit cube, and each loss term by epoch."""
         with float64_allowed():
             losses = self.loop.run([batch._asdict()], None, callbacks)
-            offspring = self._offspring(batch[:2])
-        return np.where(np.isfinite(offspring), offspring, batch.given.parents), losses
+            step, offspring = self._step(batch[:2]), batch.given.parents.copy()
+        offspring[:, : step.shape[1]] += np.where(np.isfinite(step), step, 0)
+        return offspring, losses
 
 
 def trainer_for(
     outcomes: Outcomes, steps: int, config: Config, loans: Loans, rng: Rng
 ) -> PoolTrainer:
     """With an untrained γ, which leaves each parent where it is."""
-    kernel = outcomes.gps[0].posterior.kernel
-    assert isinstance(kernel, Additive)
-    trainer = loans.get(PoolTrainer, kernel, outcomes.objective_count, steps, config.optimizer)
+    trainer = loans.get(PoolTrainer, Structure.of(outcomes), steps, config.optimizer)
     trainer.model.generator.reset(rng)
     trainer.model.corrections.assign(np.zeros(trainer.model.corrections.shape, "float32"))
     return trainer

@@ -1,0 +1,83 @@
+"""Keeping luck out of a run's answer: finding out whether there is noise, and repeating the best."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from evogo_keras.run.archive import Origin
+from evogo_keras.run.evidence import Evidence
+from evogo_keras.search import advice
+from evogo_keras.space import Array
+
+if TYPE_CHECKING:
+    from evogo_keras.search.proposer import Proposer
+
+_LEADERS = 3
+_REPEATS = (6, 60)  # the fewest and the most in a last batch, but never more than half of it
+_REPEATED_SHARE = 0.2
+_EXPLAINED = 0.999  # the R² from which a population's values count as exact
+_AUDIBLE = 1e-6  # the noise's variance, beside that of the standardized values
+_LEFT_TO_NOISE = 6  # points; a GP that passes through all but fewer has seen no noise
+
+
+def wanted(search: "Proposer", count: int, batches_left: int) -> int:
+    """How many of the next `count` points repeat others: one to find noise, and then some more."""
+    if batches_left > 2 or (evidence := _evidence(search)) is None:
+        return 0
+    if evidence.has_noise is None:
+        is_asked = Origin.REPEAT in search.run.archive.entries["origin"]
+        return int(not is_asked and _seems_noisy(search, _LEFT_TO_NOISE))
+    share = int(np.clip(_REPEATED_SHARE * count, *_REPEATS))
+    return min(share, -(-count // 2)) * (evidence.has_noise and batches_left == 1)
+
+
+def confirms(search: "Proposer", cost: float) -> bool | None:
+    """Whether a measured `cost` is no luck. None if only a repeat can tell."""
+    if (evidence := _evidence(search)) is None:
+        return True
+    if found := answer(search):
+        goals = evidence.standing.goals
+        ends = found.interval[goals.names[0]] if goals.named else found.interval
+        return found.feasible and max(search.run.sign * end for end in ends) <= cost
+    is_asked = Origin.REPEAT in search.run.archive.entries["origin"]
+    return None if evidence.has_noise is None and not is_asked and _seems_noisy(search, 0) else True
+
+
+def answer(search: "Proposer") -> advice.Recommendation | None:
+    """The measured point that the model ranks best, where the best measured one would mislead."""
+    evidence = _evidence(search)
+    if evidence is None or not (evidence.has_noise or search.run.space.tolerances.any()):
+        return None
+    return advice.best_of(search.outcomes(), _measured(evidence))
+
+
+def leaders(search: "Proposer", count: int) -> Array:
+    evidence = Evidence.of(search.run)
+    rows = _measured(evidence)
+    if evidence.has_noise:
+        rows = rows[advice.ranking(search.outcomes(), rows)[0]]
+    return np.resize(rows[:_LEADERS], (count, rows.shape[1]))
+
+
+def _evidence(search: "Proposer") -> Evidence | None:
+    """None for a run that has no one best point, or no model that could rank it."""
+    run = search.run
+    if not run.config.has_pool or run.space.contexts or len(run.goals.signs) > 1:
+        return None
+    evidence = Evidence.of(run)
+    return evidence if run.space.dim and evidence.is_enough and len(_measured(evidence)) else None
+
+
+def _measured(evidence: Evidence) -> Array:
+    """The results' rows, each once and the best measured first."""
+    standing, ranking = evidence.standing, evidence.standing.ranking()[: advice.CANDIDATES]
+    rows = evidence.rows[ranking[(standing.is_allowed & ~standing.failed)[ranking]]]
+    return np.asarray(rows[np.sort(np.unique(rows, axis=0, return_index=True)[1])])
+
+
+def _seems_noisy(search: "Proposer", least: float) -> bool:
+    run = search.run
+    if Origin.CHOSEN not in run.archive.entries["origin"] and run.cursor.successor:
+        return bool(run.cursor.successor.reliability < _EXPLAINED)
+    gps = (fit.gp for name, fit in search.outcomes().fits.items() if name)
+    return any(gp.noise > _AUDIBLE and gp.noise_share * gp.targets.shape[-1] > least for gp in gps)
