@@ -1,13 +1,16 @@
 """An experiment's figures."""
 
-import textwrap
-from typing import Any
+from typing import cast
 
 import numpy as np
 from matplotlib import patches, ticker
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from evogo_keras.experiments.results import Cell, Results
+from evogo_keras.problems.functions import NumericalFunction
+from evogo_keras.space import Array
 
 #: For a function of two variables: dark where it is low, and light enough to draw on.
 LANDSCAPE = "GnBu_r"
@@ -20,26 +23,19 @@ _LEAST_REGRET = 1e-8  # the best values are known to about this
 
 def curves(results: Results, axis: str) -> Figure:
     """The median and the quartiles of the best value so far, with a panel a task."""
-    count = len(results.rows)
-    across = min(count, 2 if count <= _MOST_IN_PAIRS else 3)
-    down = -(-count // across)
-    figure = _captioned(results, 7.5 if across < 3 else 9.5, max(2.5 * down, 3.2) + 0.6)
-    lines: dict[str, Any] = {}
-    for index, row in enumerate(results.rows, 1):
-        axes, task = figure.add_subplot(down, across, index), row[0].task
+    figure = _panels(len(results.rows), 2 if len(results.rows) <= _MOST_IN_PAIRS else 3)
+    lines = {}
+    for axes, row in zip(figure.axes, results.rows, strict=True):
+        task = row[0].task
         for cell in row:
             if np.isfinite(cell.costs).all() and cell.usable:
                 lines[cell.method.label] = _draw(axes, cell, axis)
         if not axes.lines:
             axes.text(0.5, 0.5, "not run", ha="center", transform=axes.transAxes)
-        axes.set_title(task.title, fontsize=10)
         best = "best reward" if task.is_reward else "best value"
-        axes.set(
-            xlabel=_AXES[axis],
-            ylabel="regret" if task.is_campaign else best,
-            xscale="linear" if axis == "evaluations" else "log",
-            yscale="linear" if task.is_reward else "log",
-        )
+        axes.set(title=task.title, ylabel="regret" if task.is_campaign else best)
+        axes.set(xlabel=_AXES[axis], xscale="linear" if axis == "evaluations" else "log")
+        axes.set_yscale("linear" if task.is_reward else "log")
     figure.legend(lines.values(), lines.keys(), loc="outside upper center", ncols=3, fontsize=9)
     return figure
 
@@ -47,17 +43,14 @@ def curves(results: Results, axis: str) -> Figure:
 def batch_sizes(results: Results) -> Figure:
     """The median regret and its range over the seeds, with a panel a problem."""
     names = list(dict.fromkeys(task.problem for task in results.experiment.tasks))
-    figure = _captioned(results, 9.5, 3.4)
-    for index, name in enumerate(names, 1):
-        axes = figure.add_subplot(1, len(names), index)
+    figure = _panels(len(names), 3)
+    for axes, name in zip(figure.axes, names, strict=True):
         rows = [row for row in results.rows if row[0].task.problem == name]
         for cells in zip(*rows, strict=True):
             known, method = [cell for cell in cells if cell.usable], cells[0].method
             sizes = [cell.task.batch_size for cell in known]
-            ranges = np.reshape(
-                [np.percentile(cell.costs, [0, 50, 100]) for cell in known], (-1, 3)
-            )
-            low, median, high = np.maximum(ranges, _LEAST_REGRET).T
+            ranges = [np.percentile(cell.costs, [0, 50, 100]) for cell in known]
+            low, median, high = np.maximum(ranges, _LEAST_REGRET).reshape(-1, 3).T
             axes.fill_between(sizes, low, high, color=method.colour, alpha=0.15, lw=0)
             axes.plot(sizes, median, ".-", color=method.colour, label=method.label)
         axes.set(title=name, xlabel="batch size", ylabel="regret after ten batches")
@@ -67,30 +60,33 @@ def batch_sizes(results: Results) -> Figure:
 
 
 def arrows(results: Results) -> Figure:
-    """γ's moves on the function's contours, with a row a preset and a column a generation."""
-    cells = [cell for cell in results.cells if cell.usable]
-    figure = _captioned(results, 3.1 * _SHOWN_GENERATIONS, 3.1 * max(len(cells), 1))
-    for row, cell in enumerate(cells):
+    """γ's moves on the function's contours, in three generations of each preset."""
+    panels = []
+    for cell in (cell for cell in results.cells if cell.usable):
         record = cell.usable[0]
-        problem = cell.task.build(record.definition["seed"])
+        problem = cast(NumericalFunction, cell.task.build(record.definition["seed"]))
         moves = record.notes["arrows"]
         # A record has six decimals, which a converged population is narrower than.
         moves = moves[: max(1, sum(np.ptp(heads, axis=0).min() > 1e-4 for _, heads in moves))]
         shown = np.unique(np.linspace(0, len(moves) - 1, _SHOWN_GENERATIONS).round().astype(int))
-        for column, generation in enumerate(shown):
-            axes = figure.add_subplot(len(cells), len(shown), row * len(shown) + column + 1)
-            _draw_moves(axes, problem, *map(np.array, moves[generation]))
-            axes.set_title(f"{cell.method.label}, generation {generation + 1}", fontsize=10)
+        panels += [(cell.method.label, index, problem, moves[index]) for index in shown]
+    figure = _panels(len(panels), _SHOWN_GENERATIONS, height=3.6)
+    for axes, (label, index, problem, move) in zip(figure.axes, panels, strict=True):
+        _draw_moves(axes, problem, *map(np.array, move))
+        axes.set_title(f"{label}, generation {index + 1}", fontsize=10)
     return figure
 
 
-def _captioned(results: Results, width: float, height: float) -> Figure:
-    figure = Figure((width, height + 0.5), layout="constrained")
-    figure.supxlabel(textwrap.fill(results.caption, int(15 * width)), fontsize=8)
+def _panels(count: int, across: int, height: float = 2.8) -> Figure:
+    """Each panel is a subfigure, as wide as a phone, so that a page can set them out anew."""
+    down, across = max(-(-count // across), 1), min(max(count, 1), across)
+    figure = Figure((3.6 * across, height * down + 0.5), dpi=110, layout="constrained")
+    for panel in figure.subfigures(down, across, squeeze=False).flat[:count]:
+        panel.add_subplot()
     return figure
 
 
-def _draw(axes: Any, cell: Cell, axis: str) -> Any:
+def _draw(axes: Axes, cell: Cell, axis: str) -> Line2D:
     positions, costs = cell.curves(axis)
     known = np.isfinite(costs).all(axis=0)
     low, median, high = cell.sign * np.percentile(costs[:, known], [25, 50, 75], axis=0)
@@ -102,7 +98,7 @@ def _draw(axes: Any, cell: Cell, axis: str) -> Any:
     return axes.step(positions[known], median, where="post", color=colour, **emphasis)[0]
 
 
-def _draw_moves(axes: Any, problem: Any, tails: Any, heads: Any) -> None:
+def _draw_moves(axes: Axes, problem: NumericalFunction, tails: Array, heads: Array) -> None:
     everything = np.vstack([tails, heads, problem.optimum])
     margin = 0.05 * np.ptp(everything, axis=0) + 1e-6
     ends = zip(everything.min(axis=0) - margin, everything.max(axis=0) + margin, strict=True)

@@ -1,6 +1,7 @@
 """Experiments in a notebook: recorded results and small live runs, as tables and pictures."""
 
 import functools
+import html
 import io
 import tempfile
 from collections.abc import Collection
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 from matplotlib.figure import Figure
+from PIL import Image
 
 from evogo_keras.experiments import outputs, scales, tables
 from evogo_keras.experiments.catalogue import select
@@ -23,14 +25,25 @@ _OWN_RUNS = (Path(__file__).parents[2] / "book" / "results", Path(__file__).with
 
 @dataclass(frozen=True)
 class Picture:
-    """A figure that a notebook shows whatever matplotlib's back end is."""
+    """A figure that a notebook shows a panel at a time, with its legend and caption as text."""
 
     figure: Figure
+    caption: str = ""
 
-    def _repr_png_(self) -> bytes:
-        image = io.BytesIO()
-        self.figure.savefig(image, format="png", dpi=110)
-        return image.getvalue()
+    def _ipython_display_(self) -> None:
+        from IPython.display import display
+
+        self.figure.savefig(png := io.BytesIO(), format="png", dpi="figure")
+        image, key = Image.open(png), ""
+        for panel in [panel for panel in self.figure.subfigs if panel.axes] or [self.figure]:
+            left, bottom, right, top = panel.bbox.extents
+            display(image.crop((left, image.height - top, right, image.height - bottom)))
+        for legend in self.figure.legends if self.figure.subfigs else ():
+            for line, label in zip(legend.get_lines(), legend.texts, strict=True):
+                style = f"border-left: 1em solid {line.get_color()}; padding: 0 0.6em 0 0.3em"
+                key += f'<span style="{style}">{html.escape(label.get_text())}</span> '
+        text = f'<p class="key">{key}</p><p><small>{html.escape(self.caption)}</small></p>'
+        display({"text/html": f'<div class="caption">{text}</div>'}, raw=True)
 
 
 @dataclass(frozen=True)
@@ -69,7 +82,7 @@ class View:
     def figure(self, name: str = "by-evaluations") -> Picture:
         """One of "by-evaluations", "by-batches", "by-seconds", "by-batch-size" and "arrows"."""
         drawings = {key: draw for group in outputs.FIGURES.values() for key, draw in group.items()}
-        return Picture(drawings[name](self.results))
+        return Picture(drawings[name](self.results), self.results.caption)
 
 
 def recorded(name: str, folder: PathLike | None = None, *tasks: str) -> View:

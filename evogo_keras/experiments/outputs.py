@@ -4,31 +4,23 @@ import functools
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+
+from matplotlib.figure import Figure
 
 from evogo_keras.experiments import figures, tables
 from evogo_keras.experiments.results import Results
 
-TABLES: dict[str, Callable[[Results], Any]] = {
-    "quartiles": tables.quartiles,
-    "means": tables.means,
-    "regrets": tables.regrets,
-    "generations": tables.generations,
-    "runtime": tables.runtime,
-    "throughput": tables.throughput,
-    "wins": tables.wins,
-    "pooled": tables.pooled,
-    "effects": tables.effects,
-    "moves": tables.moves,
-    "parameters": tables.parameters,
-}
+_OF_TASKS = tables.quartiles, tables.means, tables.regrets, tables.wins
+_OF_EFFORT = tables.generations, tables.runtime, tables.throughput, tables.parameters
+_OF_METHODS = tables.pooled, tables.effects, tables.moves
+TABLES = {table.__name__: table for table in (*_OF_TASKS, *_OF_EFFORT, *_OF_METHODS)}
 
 
-def _against(*axes: str) -> dict[str, Callable[[Results], Any]]:
+def _against(*axes: str) -> dict[str, Callable[[Results], Figure]]:
     return {f"by-{axis}": functools.partial(figures.curves, axis=axis) for axis in axes}
 
 
-FIGURES: dict[str, dict[str, Callable[[Results], Any]]] = {
+FIGURES: dict[str, dict[str, Callable[[Results], Figure]]] = {
     "curves": _against("evaluations", "batches"),
     "wall-time": _against("seconds", "evaluations", "batches"),
     "arrows": {"arrows": figures.arrows},
@@ -45,7 +37,7 @@ def write(results: Results, folder: Path) -> Path:
         if table := TABLES.get(output):
             page += [f"## {output}", inspect.getdoc(table) or "", tables.markdown(table(results))]
         for name, draw in FIGURES.get(output, {}).items():
-            draw(results).savefig(folder / f"{name}.png", dpi=110)
+            draw(results).savefig(folder / f"{name}.png")
             page.append(f"![{name}]({name}.png)")
     errors = [
         f"- {cell.method.label} on {cell.task.title}, seed {record.definition['seed']}: "

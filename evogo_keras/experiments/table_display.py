@@ -1,5 +1,6 @@
 """A table of results as a notebook shows it."""
 
+import functools
 import html
 import re
 
@@ -17,14 +18,17 @@ class Table(pd.DataFrame):
         return Table
 
     def _repr_html_(self) -> str:
+        formatters = [functools.partial(_stacked, column) for column in self.columns]
         with pd.option_context("display.max_colwidth", None):
-            return str(self.to_html(formatters=[_stacked] * self.shape[1], escape=False))
+            return str(self.to_html(formatters=formatters, escape=False))
 
 
-def _stacked(cell: object) -> str:
-    if not (match := _CELL.fullmatch(str(cell))):
-        return html.escape(str(cell))
-    value, quartiles, mark, notes = match.groups("")
+def _stacked(column: object, cell: object) -> str:
+    """With its column's name, for a screen that is too narrow to keep the columns."""
+    match = _CELL.fullmatch(str(cell))
+    value, quartiles, mark, notes = match.groups("") if match else (str(cell), "", "", "")
     details = filter(None, [quartiles.strip(), *notes.split("; ")])
-    lines = (f"<br><small>{html.escape(detail)}</small>" for detail in details)
-    return html.escape(value + mark) + "".join(lines)
+    lines = "".join(f"<br><small>{html.escape(detail)}</small>" for detail in details)
+    return (
+        f'<span data-column="{html.escape(str(column))}">{html.escape(value + mark)}</span>{lines}'
+    )

@@ -168,14 +168,10 @@ def moves(results: Results) -> pd.DataFrame:
         offsets = (np.array(move) - optimum for move in record.notes["arrows"])
         before, after = np.transpose([np.median(np.linalg.norm(o, axis=2), 1) for o in offsets])
         signs.append(np.sign(after - before))
-        rows[cell.method.label] = {
-            "nearer": np.sum(after < before),
-            "tied": np.sum(after == before),
-            "farther": np.sum(after > before),
-            "first distance": f"{before[0]:.2g}",
-            "last distance": f"{after[-1]:.2g}",
-        }
-    table = pd.DataFrame.from_dict(rows, "index")
+        counts = np.sum(after < before), np.sum(after == before), np.sum(after > before)
+        rows[cell.method.label] = *counts, f"{before[0]:.2g}", f"{after[-1]:.2g}"
+    columns = ["nearer", "tied", "farther", "first distance", "last distance"]
+    table = pd.DataFrame.from_dict(rows, "index", columns=columns)
     return table.assign(p=[f"{p_value:.2g}" for p_value in sign_tests(signs)])
 
 
@@ -219,12 +215,10 @@ def coverage(experiments: list[Results]) -> pd.DataFrame:
 
 def environments(experiments: list[Results]) -> pd.DataFrame:
     """Every value that the records give for the hardware and for each package's version."""
-    found: dict[str, set[str]] = {}
-    for record in (r for results in experiments for cell in results.cells for r in cell.usable):
-        for name, value in (record.environment | record.environment["versions"]).items():
-            if name != "versions":
-                found.setdefault(name, set()).add(str(value))
-    return pd.DataFrame({"recorded with": {k: ", ".join(sorted(v)) for k, v in found.items()}})
+    records = (r for results in experiments for cell in results.cells for r in cell.usable)
+    found = pd.DataFrame([r.environment | r.environment["versions"] for r in records], dtype=object)
+    values = {name: set(map(str, found[name].dropna())) for name in found if name != "versions"}
+    return pd.DataFrame({"recorded with": {k: ", ".join(sorted(v)) for k, v in values.items()}})
 
 
 def duration(seconds: float) -> str:

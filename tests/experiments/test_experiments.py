@@ -285,6 +285,24 @@ def test_the_books_runs_are_found_from_anywhere_and_can_be_narrowed(tmp_path, mo
 def test_a_notebook_shows_a_cell_whole_with_its_value_and_mark_first():
     remark = "a remark that is longer than pandas would show, with a < in it"
     page = Table({"a": [f"1.5 [1, 2] + (n = 5; {remark})"], "b": ["not run"]}).T._repr_html_()
-    assert "<td>1.5 +<br><small>[1, 2]</small><br><small>n = 5</small>" in page
+    assert '"0">1.5 +</span><br><small>[1, 2]</small><br><small>n = 5</small>' in page
     assert remark.replace("<", "&lt;") in page
-    assert "<td>not run</td>" in page
+    assert '<td><span data-column="0">not run</span></td>' in page
+
+
+@pytest.mark.parametrize(
+    ("name", "shown", "figure", "panels"),
+    [("bbob", ["f1-10", "f6-10", "f7-10"], "by-batches", 3), ("dynamics", [], "arrows", 6)],
+)
+def test_a_notebook_shows_each_panel_alone_and_the_caption_as_text(
+    monkeypatch, name, shown, figure, panels
+):
+    outputs, module = [], pytest.importorskip("IPython.display")
+    monkeypatch.setattr(module, "display", lambda output, **_: outputs.append(output))
+    view = notebook.recorded(name).only(shown, ["adaptive", "cma-es" if shown else "paper"])
+    view.figure(figure)._ipython_display_()
+    *images, text = outputs
+    assert len({image.tobytes() for image in images}) == panels
+    assert all(350 < image.width < 400 for image in images)
+    assert "Scale: laptop." in text["text/html"]
+    assert ("CMA-ES, sequential" in text["text/html"]) == bool(shown)
