@@ -17,12 +17,7 @@ parts:
       - file: method/ten-generations
       - file: method/adaptive
       - file: method/pool
-  - caption: The paper in detail
-    chapters:
-      - file: method/preparation
-      - file: method/training
-      - file: method/generation
-      - file: method/factorised-loss
+      - file: method/paper
       - file: method/choices
   - caption: How to
     chapters:
@@ -43,14 +38,9 @@ parts:
       - file: experiments/dimensions-1000
       - file: experiments/large-batch
       - file: experiments/generations
-      - file: experiments/runtime
       - file: experiments/hopper
-      - file: experiments/real-eval
       - file: experiments/ablations
-      - file: experiments/architectures
-      - file: experiments/reconstruction-weight
-      - file: experiments/split-factor
-      - file: experiments/window-factor
+      - file: experiments/sweeps
       - file: experiments/augmentation
       - file: experiments/dynamics
   - caption: Our experiments
@@ -62,7 +52,6 @@ parts:
       - file: experiments/valleys
       - file: experiments/noise
       - file: experiments/good-start
-      - file: experiments/walk-ablation
       - file: experiments/adaptive-ablation
       - file: experiments/small-batches
       - file: experiments/batch-size
@@ -71,6 +60,7 @@ parts:
       - file: experiments/pool-ablation
   - caption: Reference
     chapters:
+      - file: reference/glossary
       - file: reference/api
       - file: reference/command-line
       - file: reference/problems

@@ -10,10 +10,10 @@ _UNUSED = ("sphinx_multitoc_numbering", "sphinx_jupyterbook_latex")
 
 
 def _halves(pages: Sequence[str], processes: int) -> list[list[str]]:
-    """The experiments, and the rest. Each further chunk would import and compile anew."""
-    experiments = [page for page in pages if page.startswith("experiments/")]
-    others = [page for page in pages if page not in experiments]
-    return [half for half in (experiments, others) if half]
+    """Two halves that take about as long. Each further chunk would import and compile anew."""
+    first = [page for page in pages if page.startswith(("experiments/", "tutorials/"))]
+    others = [page for page in pages if page not in first]
+    return [half for half in (first, others) if half]
 
 
 def setup(app: Any) -> dict[str, bool]:
