@@ -109,7 +109,7 @@ def _draw_moves(axes: Axes, problem: NumericalFunction, tails: Array, heads: Arr
     style = {"angles": "xy", "scale_units": "xy", "scale": 1, "cmap": "autumn", "width": 0.005}
     drawn = axes.quiver(*tails[:_SHOWN_ARROWS].T, *steps.T, np.linalg.norm(steps, axis=1), **style)
     layout = {"location": "bottom", "aspect": 30, "ticks": ticker.MaxNLocator(3)}
-    axes.figure.colorbar(drawn, ax=axes, label="length of the step", **layout)
+    axes.figure.colorbar(drawn, ax=axes, label="length of the move", **layout)
     covered = patches.Rectangle(heads.min(axis=0), *np.ptp(heads, axis=0), fill=False, ls="--")
     axes.add_patch(covered)
     axes.plot(*problem.optimum, "*", color="gold", markeredgecolor="black", markersize=12)
