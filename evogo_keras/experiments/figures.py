@@ -46,11 +46,11 @@ def batch_sizes(results: Results) -> Figure:
     figure = _panels(len(names), 3)
     for axes, name in zip(figure.axes, names, strict=True):
         rows = [row for row in results.rows if row[0].task.problem == name]
-        for cells in zip(*rows, strict=True):
-            known, method = [cell for cell in cells if cell.usable], cells[0].method
-            sizes = [cell.task.batch_size for cell in known]
+        columns = ([cell for cell in cells if cell.usable] for cells in zip(*rows, strict=True))
+        for known in filter(None, columns):
+            sizes, method = [cell.task.batch_size for cell in known], known[0].method
             ranges = [np.percentile(cell.costs, [0, 50, 100]) for cell in known]
-            low, median, high = np.maximum(ranges, _LEAST_REGRET).reshape(-1, 3).T
+            low, median, high = np.maximum(ranges, _LEAST_REGRET).T
             axes.fill_between(sizes, low, high, color=method.colour, alpha=0.15, lw=0)
             axes.plot(sizes, median, ".-", color=method.colour, label=method.label)
         axes.set(title=name, xlabel="batch size", ylabel="regret after ten batches")
@@ -105,11 +105,11 @@ def _draw_moves(axes: Axes, problem: NumericalFunction, tails: Array, heads: Arr
     grid = np.meshgrid(*(np.linspace(low, high, 200) for low, high in ends))
     heights = problem(np.stack(grid, axis=-1).reshape(-1, 2)).reshape(grid[0].shape)
     axes.contourf(*grid, heights, 12, cmap=LANDSCAPE, alpha=0.75)
-    steps = (heads - tails)[:_SHOWN_ARROWS]
-    style = {"angles": "xy", "scale_units": "xy", "scale": 1, "cmap": "autumn", "width": 0.005}
-    drawn = axes.quiver(*tails[:_SHOWN_ARROWS].T, *steps.T, np.linalg.norm(steps, axis=1), **style)
-    layout = {"location": "bottom", "aspect": 30, "ticks": ticker.MaxNLocator(3)}
-    axes.figure.colorbar(drawn, ax=axes, label="length of the move", **layout)
+    moves = (heads - tails)[:_SHOWN_ARROWS]
+    shown = *tails[:_SHOWN_ARROWS].T, *moves.T, np.linalg.norm(moves, axis=1)
+    drawn = axes.quiver(*shown, angles="xy", scale_units="xy", scale=1, cmap="autumn", width=0.005)
+    bar = axes.figure.colorbar(drawn, ax=axes, location="bottom", ticks=ticker.MaxNLocator(3))
+    bar.set_label("length of the move")
     covered = patches.Rectangle(heads.min(axis=0), *np.ptp(heads, axis=0), fill=False, ls="--")
     axes.add_patch(covered)
     axes.plot(*problem.optimum, "*", color="gold", markeredgecolor="black", markersize=12)

@@ -35,8 +35,8 @@ class Picture:
 
         self.figure.savefig(png := io.BytesIO(), format="png", dpi="figure")
         image, key = Image.open(png), ""
-        for panel in [panel for panel in self.figure.subfigs if panel.axes] or [self.figure]:
-            left, bottom, right, top = panel.bbox.extents
+        for box in [p.bbox for p in self.figure.subfigs if p.axes] or [self.figure.bbox]:
+            left, bottom, right, top = box.extents
             display(image.crop((left, image.height - top, right, image.height - bottom)))
         for legend in self.figure.legends if self.figure.subfigs else ():
             for line, label in zip(legend.get_lines(), legend.texts, strict=True):

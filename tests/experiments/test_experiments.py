@@ -8,7 +8,7 @@ import pytest
 from helpers import TESTS
 
 from evogo_keras.cli.main import main
-from evogo_keras.experiments import methods, notebook, runner, scales, tables, tasks
+from evogo_keras.experiments import methods, notebook, outputs, runner, scales, tables, tasks
 from evogo_keras.experiments.catalogue import EXPERIMENTS, Experiment
 from evogo_keras.experiments.methods import Method, baseline
 from evogo_keras.experiments.records import Store, execute
@@ -297,12 +297,18 @@ def test_a_notebook_shows_a_cell_whole_with_its_value_and_mark_first():
 def test_a_notebook_shows_each_panel_alone_and_the_caption_as_text(
     monkeypatch, name, shown, figure, panels
 ):
-    outputs, module = [], pytest.importorskip("IPython.display")
-    monkeypatch.setattr(module, "display", lambda output, **_: outputs.append(output))
+    displayed, module = [], pytest.importorskip("IPython.display")
+    monkeypatch.setattr(module, "display", lambda output, **_: displayed.append(output))
     view = notebook.recorded(name).only(shown, ["adaptive", "cma-es" if shown else "paper"])
     view.figure(figure)._ipython_display_()
-    *images, text = outputs
+    *images, text = displayed
     assert len({image.tobytes() for image in images}) == panels
     assert all(350 < image.width < 400 for image in images)
     assert "Scale: laptop." in text["text/html"]
     assert ("CMA-ES, sequential" in text["text/html"]) == bool(shown)
+
+
+@pytest.mark.parametrize("name", ["batch-size", "dynamics"])
+def test_figures_are_written_before_any_run_is_recorded(tmp_path, name):
+    page = outputs.write(notebook.recorded(name, tmp_path).results, tmp_path / name)
+    assert len(list(page.parent.glob("*.png"))) == 1
