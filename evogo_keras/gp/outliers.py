@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from evogo_keras.gp.outcome import Outcome
 
 _LEAST_ROWS = 12  # fewer have not earned the right to doubt one
-_WORTH_A_FIT = 3.0  # deviations, under a fit that the reading itself has bent
+_WORTH_A_FIT = 2.6  # deviations, under a fit that the reading itself has bent
 _CONTRADICTED = (
     4.0  # deviations, under a fit without it; there a prior chance of 2 % is the likelier
 )
