@@ -15,6 +15,7 @@ from evogo_keras.space.variables import Choice
 
 #: Stands in a saved run for a constraint that was a Python function.
 FUNCTION = "<function>"
+_FAR = 1e9  # by so much an inequality is met where it does not apply
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,13 @@ class Constraint:
     @classmethod
     def of(cls, label: str, comparison: Comparison, space: Space) -> "Constraint":
         excess, linear = comparison.excess, None
+
+        def excess_of_active(rows: Array) -> Array:
+            met = 0.0 if comparison.relation == "==" else -_FAR
+            return np.where(_applies(comparison, space, rows), excess.at(as_read(space, rows)), met)
+
+        if not excess.columns.isdisjoint(space.conditions):
+            return cls(label, excess_of_active, comparison.relation, None, comparison)
         if excess.linear is not None:
             linear = np.zeros(len(space.names) + 1)
             linear[list(excess.linear)] = list(excess.linear.values())
@@ -54,6 +62,24 @@ class Rule:
 
     label: str
     condition: Condition
+
+    def holds(self, space: Space, rows: Array) -> Array:
+        if self.condition.columns.isdisjoint(space.conditions):
+            return self.condition.holds(rows)
+        return self.condition.holds(as_read(space, rows)) | ~_applies(self.condition, space, rows)
+
+
+def as_read(space: Space, rows: Array) -> Array:
+    """To a constraint, an inactive number is 0, and an inactive choice equals nothing."""
+    absent = [-(i + 1) * isinstance(v, Choice) for i, v in enumerate(space.variables.values())]
+    return np.where(space.is_active(rows), rows, absent)
+
+
+def _applies(condition: Condition, space: Space, rows: Array) -> Array:
+    """It does not where all its variables are inactive, or all on one side of a comparison."""
+    sides = (condition.left, condition.right) if isinstance(condition, Comparison) else (condition,)
+    is_active = space.is_active(rows)
+    return np.all([is_active[:, sorted(s.columns)].any(axis=1) for s in sides if s.columns], axis=0)
 
 
 def read(given: object, space: Space) -> tuple[list[Constraint | Rule], list[object]]:
@@ -137,7 +163,7 @@ def _from_function(label: str, item: Any, space: Space) -> Iterator[Constraint]:
         function, arguments, low, high = item.fun, (), item.lb, item.ub
 
     def values(rows: Array) -> Array:
-        return np.array([np.ravel(function(row.copy(), *arguments)) for row in rows], float)
+        return np.array([np.ravel(function(x, *arguments)) for x in as_read(space, rows)], float)
 
     try:
         with np.errstate(all="ignore"):

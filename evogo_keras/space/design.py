@@ -17,6 +17,7 @@ _MOST_SPREAD = 2000  # rows; more are spread well enough by chance
 _SWEEPS = 150  # of the walk; a simplex of 30 parts has mixed by then
 _SOLVER_SECONDS = 10
 _MOST_STEPS = 10**6  # a finer grid is continuous to the solver, whose tolerances would hide a step
+_REPAIRS = 10  # tight rules, as when ten choices must all differ, need several
 _SOLVED_ROWS = 50  # where repair fails, so many come from the integer program
 
 
@@ -52,15 +53,27 @@ def rows_around(
     return np.asarray(rows[region.allows(rows)])
 
 
-def uniform_rows(region: Region, count: int, rng: np.random.Generator) -> Array:
+def uniform_rows(
+    region: Region, count: int, rng: np.random.Generator, attempts: int = _REPAIRS
+) -> Array:
     """Up to `count` allowed rows, about uniform however small the region is."""
     space = region.space
     if region.held is None and not (region.rules or space.conditions):
         return _uniform_numbers(region, count, rng)
     always = {name: replace(v, when=None) if v.when else v for name, v in space.variables.items()}
     numerical = Region(Space(always) if space.conditions else space, region.numerical)
-    rows = region.repaired(_uniform_numbers(numerical, max(count, _LEAST_WALKERS), rng), rng)
-    return np.asarray(rows[region.allows(rows)][:count])
+    rows = _uniform_numbers(numerical, max(count, _LEAST_WALKERS), rng)
+    if (
+        region.rules and region.is_equality.any()
+    ):  # the parts that share a freed total come out alike
+        mended = region.repaired(rows, rng)
+        drawn = space.from_quantiles(rng.random((len(rows), len(space.free))))
+        rows = np.where((mended != rows) & (mended > space.low), drawn, mended)
+    for _ in range(attempts):
+        is_allowed = region.allows(rows := region.repaired(rows, rng))
+        if is_allowed.sum() >= min(count, len(rows) / 2):
+            break
+    return np.asarray(rows[is_allowed][:count])
 
 
 def _uniform_numbers(region: Region, count: int, rng: np.random.Generator) -> Array:
@@ -87,19 +100,21 @@ def _uniform_numbers(region: Region, count: int, rng: np.random.Generator) -> Ar
 def check_not_empty(region: Region) -> None:
     """Raise if no point meets the constraints, naming a set of them that cannot all hold."""
 
-    def is_empty(constraints: list[Constraint | Rule]) -> bool:
+    def is_empty(constraints: list[Constraint | Rule], attempts: int = 1) -> bool:
         part, rng = Region(region.space, constraints), np.random.default_rng(0)
         if (row := _solved(part, rng)) is None:
             return True
         is_found = part.allows(part.repaired(part.space.snapped(row[None]), rng))[0]
-        return not is_found and not len(uniform_rows(part, 1, rng))
+        return not is_found and not len(uniform_rows(part, 1, rng, attempts))
 
-    if not region.constraints or not is_empty(region.constraints):
+    if not region.constraints or not is_empty(region.constraints, _REPAIRS):
         return
-    culprits = region.constraints
-    for constraint in region.constraints:
-        others = [other for other in culprits if other is not constraint]
-        culprits = others if others and is_empty(others) else culprits
+    culprits, size = region.constraints, len(region.constraints)
+    while size := size // 2:  # many at a time first, since only an empty region takes long
+        named = list(dict.fromkeys(constraint.label for constraint in culprits))
+        for start in range(0, len(named), size):
+            others = [other for other in culprits if other.label not in named[start : start + size]]
+            culprits = others if others and is_empty(others) else culprits
     labels = " and ".join(dict.fromkeys(constraint.label for constraint in culprits))
     is_proven = all(getattr(constraint, "linear", None) is not None for constraint in culprits)
     raise ValueError(

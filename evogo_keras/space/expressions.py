@@ -101,13 +101,14 @@ class Comparison:
 
     def holds(self, rows: NDArray[np.float64]) -> NDArray[np.bool_]:
         """No relation holds for NaN."""
-        left, right = self.left.at(rows), self.right.at(rows)
-        with np.errstate(invalid="ignore"):
+        with np.errstate(all="ignore"):
+            left, right = self.left.compute(rows.T), self.right.compute(rows.T)
             play = ROUNDING * np.minimum(np.abs(left), np.abs(right))
-            is_less, is_more = left < right - play, left > right + play
-        is_equal = ~(is_less | is_more | np.isnan(left) | np.isnan(right))
-        found = {"<": is_less, "<=": is_less | is_equal, "==": is_equal, "!=": is_less | is_more}
-        return np.asarray(found[self.relation])
+            gap = left - right if self.columns else np.full(len(rows), left - right)
+        gap = np.abs(gap) if self.relation in ("==", "!=") else gap
+        if self.relation in ("==", "<="):
+            return np.asarray(gap <= play)
+        return np.asarray(gap > play if self.relation == "!=" else gap < -play)
 
     def negated(self) -> "Comparison":
         return Comparison(self.right, _OPPOSITES[self.relation], self.left)

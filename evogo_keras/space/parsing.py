@@ -69,13 +69,14 @@ class Parser:
         return found
 
     def _disjunction(self) -> Condition:
-        return AtLeast(1, self._listed(self._conjunction, "or"))
+        return _any(*self._listed(self._conjunction, "or"))
 
     def _conjunction(self) -> Condition:
         return _all(*self._listed(lambda: self._nested(self._negation), "and"))
 
     def _negation(self) -> Condition:
-        if "not" not in self.columns and self._take("not"):
+        is_compared = len(self._tokens) > 1 and self._tokens[-2][1] in _RELATIONS
+        if "not" not in self.columns and not is_compared and self._take("not"):
             return self._nested(self._negation).negated()
         if self._opens_a_condition():
             return self._bracketed(self._disjunction)
@@ -84,7 +85,7 @@ class Parser:
             if word == "not" and not self._take("in"):
                 raise self._unexpected("the word in")
             options = self._bracketed(lambda: self._listed(self._side, ","))
-            among = AtLeast(1, tuple(self._compared(sides[0], "==", option) for option in options))
+            among = _any(*(self._compared(sides[0], "==", option) for option in options))
             return among if word == "in" else among.negated()
         while relation := self._take(*_RELATIONS):
             relations.append(relation)
@@ -95,12 +96,13 @@ class Parser:
         return _all(*(self._compared(left, relation, right) for relation, (left, right) in pairs))
 
     def _opens_a_condition(self) -> bool:
+        """Whether a bracket opens here that nothing computes with, or compares."""
         depth = 0
-        for _, word in reversed(self._tokens):
+        for (_, word), (_, following) in itertools.pairwise(reversed(self._tokens)):
             depth += (word == "(") - (word == ")")
-            if not depth or word in (*_RELATIONS, "in"):
-                break
-        return depth > 0 and word != ""
+            if not depth:
+                return word == ")" and following in ("and", "or", ",", ")", "]", "")
+        return depth > 0
 
     def _side(self) -> Side:
         kind, word = self._tokens[-1]
@@ -145,9 +147,11 @@ class Parser:
         assert isinstance(choice, Expression)
         if relation in ("==", "!=") and not choice.parts:
             if isinstance(other, Expression) and others and not other.parts:
+                if variable.choices == others[0][1].choices:
+                    return Comparison(choice, "==", other)
                 indices = (option_index(variable, option) for option in others[0][1].choices)
                 pairs = [(i, j) for j, i in enumerate(indices) if i is not None]
-                return AtLeast(1, tuple(_all(_is(choice, i), _is(other, j)) for i, j in pairs))
+                return _any(*(_all(_is(choice, i), _is(other, j)) for i, j in pairs))
             if isinstance(other, Expression) and not other.columns:
                 other = f"{other.at(np.empty((1, 0)))[0]:.15g}"
             if isinstance(other, str):
@@ -252,6 +256,10 @@ class Parser:
 
 def _all(*parts: Condition) -> Condition:
     return AtLeast(len(parts), parts) if len(parts) > 1 else parts[0]
+
+
+def _any(*parts: Condition) -> Condition:
+    return AtLeast(1, parts) if len(parts) != 1 else parts[0]
 
 
 def _is(choice: Expression, index: int) -> Comparison:

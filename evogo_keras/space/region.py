@@ -57,6 +57,7 @@ class Region:
         self._curved = [c for c in self.numerical if c.linear is None]
         factors = np.reshape(np.array([c.linear for c in linear]), (-1, len(space.names) + 1))
         self._factors, self._constants = sparse.csr_array(factors[:, :-1]), factors[:, -1]
+        self._summed = set(self._factors.indices.tolist())
 
         rng = np.random.default_rng(0)
         probes = space.from_quantiles(rng.random((_PROBES, len(space.free))))
@@ -121,23 +122,21 @@ class Region:
 
     def repaired(self, rows: Array, rng: np.random.Generator) -> Array:
         """Allowed rows near the given ones. Check them with `allows`: some may have failed."""
-        rows = self.pinned(rows)
         if not self.constraints:
-            return rows
-        rows, todo, is_free = rows.copy(), np.arange(len(rows)), np.ones(rows.shape, bool)
-        is_free &= self.held is None or np.isnan(self.held)
-        for _ in range(_RULE_ROUNDS if self.rules or self.space.conditions else 1):
+            return self.pinned(rows)
+        space, todo = self.space, np.arange(len(rows))
+        held = np.broadcast_to(np.nan if self.held is None else self.held, rows.shape)
+        rows = np.where(is_free := np.isnan(held), rows, held)
+        for _ in range(_RULE_ROUNDS if self.rules or space.conditions else 1):
             part, movable = rows[todo], is_free[todo]
-            for index in rng.permutation(len(self.rules)):
-                condition = self.rules[index].condition
-                is_wanted = ~condition.holds(part) | bool(self.numerical)  # those may break it
-                enforce(condition, self.space, part, is_wanted, movable, rng)
+            if self.rules:
+                part, movable = self._ruled(part, movable, rng)
             if self.numerical:
-                part = self._met(part, movable & self.space.is_active(part), rng)
-            rows[todo] = part = self.space.canonical(part)
+                part = self._met(part, movable & space.is_active(part), rng)
+            rows[todo] = part
             if not len(todo := todo[~self._meets(part) | self._broken_rules(part).any(axis=1)]):
                 break
-        return rows
+        return space.canonical(rows)
 
     def relaxed(self, rows: Array, rng: np.random.Generator, movable: ArrayLike = True) -> Array:
         """Nearby rows that meet the constraints, with discrete numbers taken as continuous."""
@@ -176,6 +175,18 @@ class Region:
             todo = todo[(rows[todo] != part).any(axis=1)]
         return rows
 
+    def _ruled(self, rows: Array, is_free: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """With each rule mended in turn; and which numbers may still move, lest one break again."""
+        space, is_active = self.space, self.space.is_active(rows)
+        read, movable = reading.as_read(space, rows), is_free & is_active
+        for rule in (self.rules[index] for index in rng.permutation(len(self.rules))):
+            is_threatened = bool(self._curved) or not rule.condition.columns.isdisjoint(
+                self._summed
+            )
+            wanted = np.flatnonzero(~rule.holds(space, read) | is_threatened)
+            enforce(rule.condition, space, read, wanted, movable, rng)
+        return np.where(is_active, read, rows), movable
+
     def _met(self, rows: Array, movable: Array, rng: np.random.Generator) -> Array:
         """Moved into the numerical constraints, on their steps."""
         is_continuous, broken = self.space.gaps == 0, np.flatnonzero(~self._is_clear(rows))
@@ -191,7 +202,7 @@ class Region:
         return ~self._breaches(rows).any(axis=1) if self.numerical else np.ones(len(rows), bool)
 
     def _broken_rules(self, rows: Array) -> Array:
-        broken = [~rule.condition.holds(rows) for rule in self.rules]
+        broken = [~rule.holds(self.space, rows) for rule in self.rules]
         return np.array(broken, bool).reshape(len(broken), len(rows)).T
 
     def _judged(self, rows: Array) -> tuple[Array, Array]:

@@ -7,33 +7,35 @@ from evogo_keras.space.space import Array, Space
 
 _BLIND_MOVE = 0.5  # in ranges: what it costs to draw a variable anew
 _CHANCE = 0.7  # the deviation of a cost's logarithm, so that every way to mend gets its turn
-_BEYOND = 0.3  # in ranges: the most by which a strict inequality is passed
+_BEYOND = 0.3  # in ranges: the most by which a strict or a curved inequality is passed
+_DIFFERENCE = 1e-7  # for derivatives, in ranges
 
 
 def enforce(
     rule: Condition,
     space: Space,
     rows: Array,
-    is_wanted: Array,
+    wanted: Array,
     movable: Array,
     rng: np.random.Generator,
 ) -> None:
-    """Change the wanted `rows` a little, so that the rule is likely to hold.
+    """Change the `wanted` ones of the `rows` a little, so that the rule is likely to hold.
 
-    A number that then lies on the rule's edge is no longer `movable`.
+    A variable that this sets, or that the rule leaves one value, is no longer `movable`.
     """
-    if not is_wanted.any():
+    if not len(wanted) or not rule.columns:
         return
-    if isinstance(rule, Comparison):
-        todo = np.flatnonzero(is_wanted & ~rule.holds(rows))
-        rows[todo] = _moved(rule, space, rows[todo], movable[todo], rng)
-        if len(rule.columns) == 1 and rule.relation in ("<=", "=="):
-            movable[is_wanted & (rule.excess.at(rows) == 0), *rule.columns] = False
-    elif rule.parts:
-        costs = np.array([_costs(part, space, rows, movable) for part in rule.parts])
+    if not isinstance(rule, Comparison):
+        costs = np.array([_costs(p, space, rows[wanted], movable[wanted]) for p in rule.parts])
         costs = (costs + 1e-9) * rng.lognormal(0, _CHANCE, costs.shape)
         for part, ranks in zip(rule.parts, costs.argsort(axis=0).argsort(axis=0), strict=True):
-            enforce(part, space, rows, is_wanted & (ranks < rule.count), movable, rng)
+            enforce(part, space, rows, wanted[ranks < rule.count], movable, rng)
+        return
+    if len(todo := wanted[~rule.holds(rows[wanted])]):
+        rows[todo] = _moved(rule, space, rows[todo], movable[todo], rng)
+    if len(rule.columns) == 1 and rule.relation in ("<=", "=="):
+        is_only = rule.relation == "==" or (rule.excess.at(np.array([space.low, space.high])) >= 0)
+        movable[wanted if np.all(is_only) else todo, *rule.columns] = False
 
 
 def _costs(rule: Condition, space: Space, rows: Array, movable: Array) -> Array:
@@ -41,38 +43,54 @@ def _costs(rule: Condition, space: Space, rows: Array, movable: Array) -> Array:
     if not isinstance(rule, Comparison):
         costs = np.reshape([_costs(p, space, rows, movable) for p in rule.parts], (-1, len(rows)))
         return np.asarray(np.sort(costs, axis=0)[: max(rule.count, 0)].sum(axis=0))
-    distances = np.full(len(rows), _BLIND_MOVE)
-    if rule.relation == "<=" and (slopes := _slopes(rule, space)).any():
-        distances = np.abs(rule.excess.at(rows)) / np.linalg.norm(slopes)
-    can_move = movable[:, sorted(rule.columns)].any(axis=1)
-    return np.where(rule.holds(rows), 0, np.where(can_move, distances, np.inf))
+    columns, distances = sorted(rule.columns), np.full(len(rows), _BLIND_MOVE)
+    if rule.relation != "!=" and rule.columns.isdisjoint(space.options):
+        lengths = np.linalg.norm(_slopes(rule, space, rows), axis=1)
+        np.divide(np.abs(rule.excess.at(rows)), lengths, out=distances, where=lengths > 0)
+    return np.where(rule.holds(rows), 0, np.where(movable[:, columns].any(1), distances, np.inf))
 
 
 def _moved(
     rule: Comparison, space: Space, rows: Array, movable: Array, rng: np.random.Generator
 ) -> Array:
-    """By the shortest step if the rule is linear, or else with a variable drawn anew."""
-    movable = movable & np.isin(np.arange(rows.shape[1]), list(rule.columns))
-    if rule.relation == "!=" or not (slopes := _slopes(rule, space)).any():
-        drawn = space.from_quantiles(rng.random((len(rows), len(space.free))))
-        lots = rng.random(rows.shape) * movable
-        return np.where(movable & (lots == lots.max(axis=1, keepdims=True)), drawn, rows)
-    slopes, widths = slopes * movable, space.high - space.low
-    lengths = np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), 1e-300)
-    with np.errstate(over="ignore", invalid="ignore"):
-        distances = rule.excess.at(rows)[:, None] / lengths
-        distances += (rule.relation == "<") * _BEYOND * rng.random(distances.shape)
-        step = np.nan_to_num(distances * (slopes / lengths) * widths)
-    moved = rows - step
-    if len(rule.columns) == 1 and rule.relation != "<" and (linear := rule.excess.linear):
-        moved[movable] = -linear.get(-1, 0.0) / linear[min(rule.columns)] + 0.0  # without rounding
-    snapped = np.where(movable, space.snapped(moved), rows)
-    further = np.where(movable, space.snapped(moved - np.sign(step) * space.gaps), rows)
-    return np.where(rule.holds(snapped)[:, None], snapped, further)
+    """By Newton's shortest step, or where there is no slope, with a variable drawn anew."""
+    columns, linear, moved = sorted(rule.columns), rule.excess.linear, rows.copy()
+    free = movable[:, columns] & (space.low < space.high)[columns]
+    lots = rng.random(free.shape) * free
+    is_drawn = free & (lots == lots.max(axis=1, keepdims=True))
+    if space.gaps[columns].any():  # several roundings would not add up to the step
+        free = is_drawn
+    slopes = _slopes(rule, space, rows) * free * (rule.relation != "!=")
+    excess = rule.excess.at(rows)[:, None]
+    is_falling = np.sign(slopes) * np.where(excess < 0, -1, 1) > 0
+    slopes *= rows[:, columns] != np.where(is_falling, space.low[columns], space.high[columns])
+    lengths = np.linalg.norm(slopes, axis=1, keepdims=True)
+    with np.errstate(all="ignore"):
+        distances = excess / lengths
+        if rule.relation == "<" or (rule.relation == "<=" and not linear):
+            distances += _BEYOND * rng.random(distances.shape) ** 3
+        step = np.nan_to_num(distances * (slopes / lengths) * (space.high - space.low)[columns])
+    ends = rows[:, columns] - step
+    if len(columns) == 1 and rule.relation in ("<=", "==") and linear and linear[columns[0]]:
+        ends[:] = -linear.get(-1, 0.0) / linear[columns[0]] + 0.0  # without rounding
+    if (is_flat := lengths == 0).any():
+        drawn = space.from_quantiles(rng.random((len(rows), len(space.free))))[:, columns]
+        ends, free = np.where(is_flat, drawn, ends), np.where(is_flat, is_drawn, free)
+    is_moved = np.zeros(rows.shape, bool)
+    moved[:, columns], is_moved[:, columns] = ends, free
+    snapped = np.where(is_moved, space.snapped(moved), rows)
+    if (is_short := ~rule.holds(snapped) & step.any(axis=1)).any():  # by rounding to a step
+        moved[:, columns] -= np.sign(step) * space.gaps[columns]
+        return np.where(is_moved & is_short[:, None], space.snapped(moved), snapped)
+    return snapped
 
 
-def _slopes(rule: Comparison, space: Space) -> Array:
-    """Of a linear rule's excess, by each variable's range; or else zeros."""
-    linear, slopes = rule.excess.linear or {}, np.zeros(len(space.names) + 1)
-    slopes[list(linear)] = list(linear.values())
-    return np.asarray(slopes[:-1] * (space.high - space.low))
+def _slopes(rule: Comparison, space: Space, rows: Array) -> Array:
+    """Of the excess, by the range of each variable that it reads."""
+    columns, widths = sorted(rule.columns), space.high - space.low
+    if linear := rule.excess.linear:
+        return np.array([[linear[column] * widths[column] for column in columns]])
+    steps = _DIFFERENCE * widths * (np.arange(len(widths)) == np.c_[columns])
+    with np.errstate(invalid="ignore"):
+        changes = [rule.excess.at(rows + step) for step in steps] - rule.excess.at(rows)
+    return np.asarray(np.nan_to_num(changes.T, posinf=0, neginf=0) / _DIFFERENCE)

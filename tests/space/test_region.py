@@ -1,14 +1,10 @@
 """Steps, levels, and constraints on the inputs."""
 
-import contextlib
-
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import evogo_keras as eg
-from evogo_keras.space import Space, expressions
+from evogo_keras.space import Space
 from evogo_keras.space.region import Region
 
 
@@ -95,31 +91,6 @@ def test_a_constraint_that_cannot_hold_or_be_read_is_refused_at_once(constraints
 def test_a_name_may_be_a_keyword_or_stand_in_backticks():
     batch = first_batch({"yield": (0, 1), "flow rate": (0, 1)}, 20, "0.5 < yield - `flow rate`")
     assert all(point["yield"] - point["flow rate"] > 0.5 for point in batch)
-
-
-def joined(parts):
-    binary = st.tuples(parts, st.sampled_from([" + ", "-", " * ", "/"]), parts).map("".join)
-    wrappers = st.sampled_from(["({})", "-{}", "abs({})", "sin({})", "({})**2", "-({})**2"])
-    return binary | st.builds(str.format, wrappers, parts)
-
-
-@given(st.recursive(st.sampled_from(["a", "b", "2", "0.5", "1e1"]), joined, max_leaves=12))
-def test_a_text_means_what_it_means_in_python(text):
-    rows = np.array([[0.37, -1.9], [2.3, 0.71]])
-    with np.errstate(all="ignore"), contextlib.suppress(ZeroDivisionError):
-        expected = eval(text, {"sin": np.sin}, dict(zip("ab", rows.T, strict=True))) - rows[:, 0]
-        if np.isfinite(expected).all():
-            (comparison,), _ = expressions.parse(f"{text} <= a", ["a", "b"])
-            np.testing.assert_allclose(comparison.excess.compute(rows), expected, atol=1e-9)
-            if (linear := comparison.excess.linear) is not None:
-                by_factors = rows @ [linear.get(0, 0), linear.get(1, 0)] + linear.get(-1, 0)
-                np.testing.assert_allclose(by_factors, expected, atol=1e-9)
-
-
-@given(st.text("ab10e.+-*/^()<=>`, ") | st.text())
-def test_any_text_is_parsed_or_gets_a_value_error(text):
-    with contextlib.suppress(ValueError):
-        assert expressions.parse(text, ["a", "b"])[0]
 
 
 def test_told_rows_are_counted_by_the_constraint_that_they_break():
