@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import dataclasses
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from optuna.trial import FrozenTrial, TrialState
 from evogo_keras.config import Config
 from evogo_keras.errors import SpaceExhausted
 from evogo_keras.optimizer import EvoGO
+from evogo_keras.optuna.conditions import condition, setting
 from evogo_keras.run.archive import Origin
 from evogo_keras.space import Array
 from evogo_keras.space.measurements import Measurement
@@ -31,6 +33,7 @@ CONSTRAINTS = "constraints"  # the system attribute
 class Problem(NamedTuple):
     study_name: str
     space: dict[str, BaseDistribution]
+    conditions: list[str | None]
     directions: list[str]
     constraints: list[str]
 
@@ -38,9 +41,11 @@ class Problem(NamedTuple):
     def of(
         cls, study: Study, trials: Sequence[FrozenTrial], space: dict[str, BaseDistribution]
     ) -> "Problem":
-        completed = (trial for trial in trials if trial.state == TrialState.COMPLETE)
+        completed = [trial for trial in trials if trial.state == TrialState.COMPLETE]
         names = sorted({name for trial in completed for name in _constraints(trial)})
-        return cls(study.study_name, dict(space), [d.name.lower() for d in study.directions], names)
+        kinds, directions = list(space.items()), [d.name.lower() for d in study.directions]
+        conditions = [condition(name, dict(kinds[:i]), completed) for i, name in enumerate(space)]
+        return cls(study.study_name, dict(space), conditions, directions, names)
 
 
 class Mirror:
@@ -48,8 +53,9 @@ class Mirror:
 
     def __init__(self, problem: Problem, batch_size: int, seed: int | None, config: Config) -> None:
         self._problem, self._batch_size = problem, batch_size
+        variables = zip(map(_variable, problem.space.values()), problem.conditions, strict=True)
         self._optimizer = EvoGO(
-            {f"x{index}": _variable(kind) for index, kind in enumerate(problem.space.values())},
+            {f"x{i}": dataclasses.replace(v, when=when) for i, (v, when) in enumerate(variables)},
             max(batch_size, 2),
             seed,
             config,
@@ -103,17 +109,15 @@ class Mirror:
         if not self._unused:
             return {}
         self._running[number] = point_id = self._unused.popleft()
-        pairs = zip(self._problem.space.items(), archive.rows[point_id].tolist(), strict=True)
-        return {name: _parameter(kind, value) for (name, kind), value in pairs}
+        row = archive.rows[point_id]
+        is_active = self._optimizer.run.space.is_active(row[None])[0]
+        found = zip(self._problem.space.items(), row.tolist(), is_active, strict=True)
+        return {name: _parameter(kind, value) for (name, kind), value, is_on in found if is_on}
 
     def _row(self, trial: FrozenTrial) -> Array | None:
-        """None unless the trial has every parameter, within its range."""
+        """None unless the trial has every active parameter, within its range."""
         space = self._optimizer.run.space
-        try:
-            pairs = self._problem.space.items()
-            row = [kind.to_internal_repr(trial.params[name]) for name, kind in pairs]
-        except (KeyError, ValueError):
-            return None
+        row = [setting(trial, name, kind) for name, kind in self._problem.space.items()]
         rows = tidied(space, np.array([row], float))
         return None if is_outside(space, rows).any() else rows[0]
 

@@ -1,5 +1,6 @@
 """Optuna's sampler interface."""
 
+import collections
 import os
 import threading
 from collections.abc import Callable, Sequence
@@ -7,16 +8,16 @@ from collections.abc import Callable, Sequence
 from optuna import Study
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler, RandomSampler
-from optuna.search_space import intersection_search_space
 from optuna.trial import FrozenTrial, TrialState
 
 from evogo_keras.config import configure
+from evogo_keras.optuna.conditions import condition
 from evogo_keras.optuna.mirror import CONSTRAINTS, Mirror, Problem
 from evogo_keras.space.limits import MAX_BATCH, whole_number
 
 
 class EvoGOSampler(BaseSampler):
-    """Chooses the parameters that all completed trials share. The study is its only memory.
+    """Chooses a study's parameters together, also conditional ones. The study is its only memory.
 
     Running trials count as pending. Failed and pruned ones count as failures, and the search avoids
     their surroundings. Constraints are those of `trial.set_constraint`, or of `constraints_func`.
@@ -26,7 +27,8 @@ class EvoGOSampler(BaseSampler):
         batch_size: How many trials one fit serves. Set it to `n_jobs`, or for thousands of
             trials to a tenth of them.
         n_startup_trials: How many trials are spread over the space before the first fit.
-        independent_sampler: For the first trial, and for the other parameters; by default random.
+        independent_sampler: For the first trial, and for a parameter whose range changes or
+            whose condition the trials do not show; by default random.
         constraints_func: Maps a trial to numbers that are at most 0 if it is feasible.
         **settings: Any setting of the default preset.
     """
@@ -66,8 +68,15 @@ class EvoGOSampler(BaseSampler):
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
-        shared = intersection_search_space(study.get_trials(deepcopy=False))
-        return {name: kind for name, kind in shared.items() if not kind.single()}
+        trials = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
+        counts = collections.Counter(name for done in trials for name in done.distributions)
+        space: dict[str, BaseDistribution] = {}
+        for name in sorted(counts, key=lambda name: (-counts[name], name)):  # parents first
+            kind, *others = (t.distributions[name] for t in trials if name in t.distributions)
+            is_steady = not kind.single() and all(other == kind for other in others)
+            if is_steady and (counts[name] == len(trials) or condition(name, space, trials)):
+                space[name] = kind
+        return space
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]

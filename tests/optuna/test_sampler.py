@@ -156,3 +156,48 @@ def test_a_range_of_64_bit_integers(low, high, options):
     study.optimize(lambda t: bowl(t) + t.suggest_int("n", low, high, **options) / high, 7)
     for n in (trial.params["n"] for trial in study.trials):
         assert (type(n), low <= n <= high, n % options.get("step", 1)) == (int, True, 0)
+
+
+def network(trial):
+    method = trial.suggest_categorical("method", ["sgd", "adam", "lion"])
+    layers, value = trial.suggest_int("layers", 1, 4), trial.suggest_float("x", 0, 1)
+    if method != "lion":
+        trial.suggest_float("decay", 0, 1)
+    if method == "sgd" and trial.suggest_float("momentum", 0, 1, step=0.25) > 0.4:
+        trial.suggest_categorical("nesterov", [True, False])
+    if method == "adam" and layers <= 2:
+        trial.suggest_float("beta", 0, 1)
+    for layer in range(layers):
+        trial.suggest_int(f"units{layer}", 8, 64)
+    if trial.number % 2:
+        trial.suggest_float("whim", 0, 1)
+    trial.suggest_float("moving", 0, layers)
+    return value
+
+
+def test_only_what_no_condition_explains_is_left_to_the_independent_sampler():
+    left = set()
+
+    class Recording(optuna.samplers.RandomSampler):
+        def sample_independent(self, study, trial, name, kind):
+            left.add(name)
+            return super().sample_independent(study, trial, name, kind)
+
+    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
+    study.optimize(network, 100)
+    study.sampler = EvoGOSampler(seed=0, batch_size=20, independent_sampler=Recording(0))
+    study.optimize(network, 20)
+    chosen = study.sampler.infer_relative_search_space(study, study.trials[-1])
+    assert left == {name for t in study.trials for name in t.params} - set(chosen)
+    assert left == {"whim", "moving"}
+
+
+def test_a_conditional_parameter_is_optimized():
+    def objective(trial):
+        if trial.suggest_categorical("shape", ["bowl", "slope"]) == "bowl":
+            return bowl(trial) / 10
+        return 2 + trial.suggest_float("z", 0, 1)
+
+    study = study_of()
+    study.optimize(objective, 35)
+    assert study.best_value < 1e-3
