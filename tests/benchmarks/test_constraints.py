@@ -28,3 +28,25 @@ def test_a_result_with_six_objectives(rng):
         return seconds(optimizer.result)
 
     report("result() on a front of 2,000, against 500", f"{timed(2000) / timed(500):.1f} times")
+
+
+def test_a_batch_under_twenty_rules():
+    space = {f"c{i}": eg.Choice(list("pqrst")) for i in range(5)}
+    space |= {f"x{i}": (0, 1) for i in range(5)}
+    pairs = [(i, j, option) for i in range(5) for j, option in enumerate("pqr")]
+    rules = [f"c{i} != '{option}' or x{(i + j) % 5} <= 0.{3 + j}" for i, j, option in pairs]
+    rules += [f"c{i} != c{i + 1}" for i in range(4)] + ["count(x0 > 0, x1 > 0, x2 > 0) <= 2"]
+
+    def loss(point):
+        return sum((point[f"x{i}"] - 0.6) ** 2 + (point[f"c{i}"] != "q") / 4 for i in range(5))
+
+    def timed(constraints):
+        optimizer, timings = eg.EvoGO(space, 100, 0, constraints=constraints), []
+        for _ in range(5):
+            timings.append(seconds(optimizer.ask, repeats=1))
+            assert len(batch := optimizer.pending()) == 100
+            optimizer.tell(batch, [loss(point) for point in batch])
+        return np.median(timings[2:])  # the first has no model, and the second compiles
+
+    ratio = timed(rules) / timed([])
+    report("a batch of 100 under twenty rules, against none", f"{ratio:.1f} times", "at most 2")
