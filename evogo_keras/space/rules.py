@@ -55,34 +55,41 @@ def _moved(
 ) -> Array:
     """By Newton's shortest step, or where there is no slope, with a variable drawn anew."""
     columns, linear, moved = sorted(rule.columns), rule.excess.linear, rows.copy()
-    free = movable[:, columns] & (space.low < space.high)[columns]
+    low, high, gaps = space.low[columns], space.high[columns], space.gaps[columns]
+    free = movable[:, columns] & (low < high)
     lots = rng.random(free.shape) * free
     is_drawn = free & (lots == lots.max(axis=1, keepdims=True))
-    if space.gaps[columns].any():  # several roundings would not add up to the step
+    if gaps.any():  # several roundings would not add up to the step
         free = is_drawn
     slopes = _slopes(rule, space, rows) * free * (rule.relation != "!=")
     excess = rule.excess.at(rows)[:, None]
     is_falling = np.sign(slopes) * np.where(excess < 0, -1, 1) > 0
-    slopes *= rows[:, columns] != np.where(is_falling, space.low[columns], space.high[columns])
+    slopes *= rows[:, columns] != np.where(is_falling, low, high)
     lengths = np.linalg.norm(slopes, axis=1, keepdims=True)
     with np.errstate(all="ignore"):
         distances = excess / lengths
         if rule.relation == "<" or (rule.relation == "<=" and not linear):
             distances += _BEYOND * rng.random(distances.shape) ** 3
-        step = np.nan_to_num(distances * (slopes / lengths) * (space.high - space.low)[columns])
+        step = np.nan_to_num(distances * (slopes / lengths) * (high - low))
     ends = rows[:, columns] - step
     if len(columns) == 1 and rule.relation in ("<=", "==") and linear and linear[columns[0]]:
         ends[:] = -linear.get(-1, 0.0) / linear[columns[0]] + 0.0  # without rounding
     if (is_flat := lengths == 0).any():
-        drawn = space.from_quantiles(rng.random((len(rows), len(space.free))))[:, columns]
+        drawn = rng.uniform(low - gaps / 2, high + gaps / 2, ends.shape)
         ends, free = np.where(is_flat, drawn, ends), np.where(is_flat, is_drawn, free)
-    is_moved = np.zeros(rows.shape, bool)
-    moved[:, columns], is_moved[:, columns] = ends, free
-    snapped = np.where(is_moved, space.snapped(moved), rows)
-    if (is_short := ~rule.holds(snapped) & step.any(axis=1)).any():  # by rounding to a step
-        moved[:, columns] -= np.sign(step) * space.gaps[columns]
-        return np.where(is_moved & is_short[:, None], space.snapped(moved), snapped)
-    return snapped
+    moved[:, columns] = np.where(free, _snapped(space, columns, ends), moved[:, columns])
+    if gaps.any():  # rounding to a step may have fallen short
+        further = _snapped(space, columns, ends - np.sign(step) * gaps)
+        moved[:, columns] = np.where(free & ~rule.holds(moved)[:, None], further, moved[:, columns])
+    return moved
+
+
+def _snapped(space: Space, columns: list[int], values: Array) -> Array:
+    values = np.clip(values, space.low[columns], space.high[columns])
+    for index, column in enumerate(columns):
+        if grid := space.grids.get(column):
+            values[:, index] = grid.values(grid.positions(values[:, index]))
+    return values
 
 
 def _slopes(rule: Comparison, space: Space, rows: Array) -> Array:

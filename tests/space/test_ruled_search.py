@@ -13,7 +13,9 @@ def test_an_optimum_on_a_rules_edge_is_found():
         return (point["heat"] - 140) ** 2 / 1e4 + point["x"] ** 2 + (point["solvent"] != "water")
 
     space = {"solvent": eg.Choice(["oil", "water", "DMF"]), "heat": (20, 200), "x": (-1, 1)}
-    result = eg.minimize(loss, space, 40, 8, seed=0, constraints="solvent != 'water' or heat <= 100")
+    result = eg.minimize(
+        loss, space, 40, 8, seed=0, constraints="solvent != 'water' or heat <= 100"
+    )
     assert result.x["solvent"] == "water"
     assert 99.9 <= result.x["heat"] <= 100
     assert result.x["x"] == pytest.approx(0, abs=0.05)
