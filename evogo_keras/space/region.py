@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from evogo_keras.space import constraints as reading
@@ -138,7 +137,7 @@ class Region:
                 break
         return space.canonical(rows)
 
-    def relaxed(self, rows: Array, rng: np.random.Generator, movable: ArrayLike = True) -> Array:
+    def relaxed(self, rows: Array, rng: np.random.Generator, movable: Array | bool = True) -> Array:
         """Nearby rows that meet the constraints, with discrete numbers taken as continuous."""
         movable = np.broadcast_to(self._is_number & movable, rows.shape)
         rows = self.projected(rows, movable)

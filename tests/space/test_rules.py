@@ -200,3 +200,12 @@ def test_an_inactive_ingredient_adds_nothing_to_a_mixture():
     batch = pd.DataFrame(eg.EvoGO(space, constraints="a + b + dose == 100").ask(30))
     assert 4 < batch["dose"].isna().sum() < 26
     np.testing.assert_allclose(batch[["a", "b", "dose"]].sum(axis=1), 100, rtol=1e-9)
+
+
+def test_a_batch_with_given_or_shared_settings_keeps_the_rules():
+    rules = ["solvent != 'water' or heat <= 100", "solvent != wash"]
+    optimizer = eg.EvoGO(LAB, constraints=rules)
+    hot, plate = optimizer.ask(12, given={"heat": 150}), optimizer.ask(12, shared={"heat": 2})
+    assert (len(hot + plate), obey(hot + plate, rules)) == (24, True)
+    assert {point["heat"] for point in hot} == {150}
+    assert len({point["heat"] for point in plate}) <= 2

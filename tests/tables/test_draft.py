@@ -72,7 +72,7 @@ def test_sums_that_scatter_beyond_their_digits_are_kept_in_their_band(drafted, r
     assert tomllib.loads(drafted(columns))["constraints"] == [expected]
 
 
-def test_numbers_that_follow_from_a_choice_describe_it_and_texts_are_notes(drafted):
+def test_numbers_that_follow_from_a_choice_describe_it_and_texts_are_notes(drafted, tmp_path):
     facts = {
         "water": (10.2, 100, "O", "protic", 1),
         "DMF": (6.4, 153, "CN(C)C=O", "aprotic", None),
@@ -87,6 +87,10 @@ def test_numbers_that_follow_from_a_choice_describe_it_and_texts_are_notes(draft
     solvent = Space.from_tables({"solvent": tables["solvent"]}).variables["solvent"]
     described = dict(zip(solvent.choices, solvent.descriptors, strict=True))
     assert described == {name: row[:2] for name, row in facts.items()}
+    del tables["y"]
+    optimizer = eg.EvoGO(Space.from_tables(tables), objectives={"y": "max"})
+    tell_table(optimizer.run, tmp_path / "t.csv")
+    assert len(optimizer.export()) == 18
     assert "# 'polarity' is no variable: it describes the options of 'solvent'." in text
     for name in ("smiles", "family", "price"):
         assert f"# {name!r} is kept as a note: it follows from 'solvent'." in text
