@@ -185,7 +185,9 @@ def best_of(
 
 def band(outcomes: Outcomes, rows: Array) -> Array:
     """The 5 %, 50 % and 95 % quantiles of each quantity's true value, at each row."""
-    values = outcomes.objectives.scales.values(np, estimates(outcomes, rows))
+    import os
+    vs = outcomes.variants if os.environ.get("VA") else [outcomes]
+    values = np.concatenate([v.objectives.scales.values(np, estimates(v, rows)) for v in vs], axis=2)
     return np.asarray(np.quantile(values, [0.05, 0.5, 0.95], axis=2, method="hazen"))
 
 

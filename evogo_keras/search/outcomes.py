@@ -28,6 +28,7 @@ _ELITES = (8, 200)  # the fewest, and the most of a large front
 _POINTS_AN_ELITE = 20  # so that the parents of a large run stay diverse
 _COARSE = 0.05  # of a range; with wider steps, a variable counts as levels
 _FOLLOWERS = 5  # points, after which the search no longer takes a doubted good reading on trust
+_VARIANTS, _MOST_VARIED = 12, 100  # sets of hyperparameters, and how many each may have
 _CHUNK = 4096  # rows
 _UNDEFINED = 1e3  # the target of a formula that has no value
 
@@ -137,6 +138,17 @@ class Outcomes:
         """How far the elites lie above the reference, in spans: from -1 to 0 on the front."""
         return np.asarray(self.objectives.gaps(np, self.means(self.elites))[..., 0].T)
 
+    @cached_property
+    def variants(self) -> list["Outcomes"]:
+        """The same with other hyperparameters that the data allow, unless those are too many."""
+        if len(self.fitter.default) > _MOST_VARIED:
+            return [self] * _VARIANTS
+        rng, found = self.evidence.rng("variants"), [dict(self.fits) for _ in range(_VARIANTS)]
+        for name in self.evidence.standing.goals.scalars:
+            for fits, gp in zip(found, self.fitter.variants(self.fits[name].gp, _VARIANTS, rng), strict=True):
+                fits[name] = fits[name]._replace(gp=gp)
+        return [replace(self, fits=fits) for fits in found]
+
     @property
     def suspects(self) -> list[int]:
         """The ids of the readings that a GP doubts."""
@@ -180,7 +192,7 @@ class Outcomes:
             return np.zeros(len(rows))
         gp, inputs = self.fits[FAILURE].gp, self.encoding(rows)
         mean, std = (moment[:, 0] for moment in gp.posterior.moments(inputs))
-        deviations = np.sqrt(std**2 + gp.noise_at(inputs))
+        deviations = gp.calibration * np.sqrt(std**2 + gp.noise_at(inputs))
         return np.asarray(special.ndtr((mean - gp.scale.targets(np, 0.0)) / deviations))
 
     def likeness(self, first: Array, second: Array) -> float:

@@ -27,15 +27,11 @@ if TYPE_CHECKING:
     from evogo_keras.models import BestDesign
     from evogo_keras.models.loop import Callbacks
 
-K = lambda name, default: float(os.environ.get(name, default))
 _PARENTS = (4, 16)  # designs that γ starts from: one for each basin, or each good set of options
 _COMPARED = (128, 24)  # the designs that those are picked from, and in how many contexts
-_STEPS = (int(K("S1", 3)), int(K("S2", 10)))  # times `train_steps`: for a batch, and for the answer
-_OPTIMISM = K("OP", 2.0)  # the most deviations that a point hopes for
-_SCATTER = (
-    K("SC0", 0.03),
-    K("SC1", 0.15),
-)  # in ranges; a slope is learnt only from points beside the best
+_STEPS = (3, 10)  # times `train_steps`: for a batch, and for the answer
+_OPTIMISM = 0.6  # the most deviations that a point hopes for; with more, it goes to the corners
+_SCATTER = (0.02, 0.1)  # in ranges; a slope is learnt only from points beside the best
 _VARIED = 4  # neighbours of each offspring, which have other options
 
 
