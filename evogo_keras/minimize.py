@@ -130,7 +130,7 @@ def minimize(
                 "A Command runs one point at a time, and fills its variables in by name. "
                 "Give bounds as a dict, and leave vectorized out."
             )
-        fun = Program(fun, space.names, [*goals.scalars, *goals.curves] if goals.named else ())
+        fun = Program(fun, space, goals)
     objective = Objective(fun, vectorized, goals)
     with (
         Evaluator(objective, workers, executor, timeout, group=not checkpoint) as evaluator,

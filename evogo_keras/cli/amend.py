@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from evogo_keras.run.archive import Aside
 from evogo_keras.run.export import statuses
 from evogo_keras.run.result import history_of, result_of
 from evogo_keras.space import Array
-from evogo_keras.space.goals import VALUE
+from evogo_keras.space.goals import ARGUMENTS, VALUE
 from evogo_keras.space.region import Region
 from evogo_keras.tables import targets, writing
 from evogo_keras.tables.notes import read_for
@@ -37,13 +38,7 @@ def add_commands(commands: options.Commands) -> None:
     changing.add_argument(
         "--space", type=Path, required=True, metavar="FILE", help="all variables and goals, as TOML"
     )
-    changing.add_argument(
-        "--fill",
-        action="append",
-        default=[],
-        metavar="NAME=VALUE",
-        help="what a new variable was in the experiments so far",
-    )
+    options.add_pairs(changing, "--fill", "VALUE", "what a new variable was in the runs so far")
     changing.add_argument(
         "--maximize", action=argparse.BooleanOptionalAction, help="if the file names no outcome"
     )
@@ -90,13 +85,12 @@ def change(arguments: argparse.Namespace) -> int:
     region = Region.of(given.pop("bounds"), given.pop("constraints"))
     if arguments.maximize is not None:
         given["maximize"] = arguments.maximize
-    for text in (text for text in arguments.fill if "=" not in text):
-        raise ValueError(f"Write --fill NAME=VALUE, not {text!r}.")
-    pairs = (map(str.strip, text.split("=", 1)) for text in arguments.fill)
-    fill = {name: _typed(text, region.space.variables.get(name)) for name, text in pairs}
+    fill = options.pairs("--fill", arguments.fill, region.space)
     with _amending(arguments.run) as run:
         if run.region.has_functions:
             raise ValueError("The run has a constraint that is a function. Change it from Python.")
+        if not run.goals.named:  # a file without outcomes leaves named ones as they are
+            given.setdefault("ranges", None)
         goals, before = run.goals.changed(region.space, **given), run.describe()
         writing.check_names(region.space, goals.told)
         measured, counted = run.goals.told, run.archive.finished_ids()
@@ -123,21 +117,14 @@ def _amending(path: Path) -> Iterator[Run]:
         saved.sync()
 
 
-def _typed(text: str, variable: object) -> object:
-    """A choice finds its option by its text. Any other variable needs a number."""
-    with contextlib.suppress(ValueError):
-        return text if hasattr(variable, "choices") else float(text)
-    return text
-
-
 def _differences(before: dict[str, Any], after: dict[str, Any]) -> list[str]:
     old, new = (run["space"]["variables"] for run in (before, after))
     lines = [f"Removed {name!r}." for name in old if name not in new]
     lines += [f"Added {name!r}." for name in new if name not in old]
     lines += [f"Changed {name!r}." for name in new if old.get(name, new[name]) != new[name]]
     lines += ["Changed the variables' order."] * (not lines and list(old) != list(new))
-    keys = ("constraints", "objectives", "outcome_constraints", "reference", "maximize")
-    return lines + [f"Now {key} = {after[key]}." for key in keys if before[key] != after[key]]
+    changed = [key for key in ("constraints", *ARGUMENTS, "maximize") if before[key] != after[key]]
+    return lines + [f"Now {key} = {textwrap.shorten(str(after[key]), 500)}." for key in changed]
 
 
 def _name(what: str, ids: Array) -> None:

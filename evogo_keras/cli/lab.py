@@ -2,18 +2,17 @@
 
 import argparse
 import functools
+import math
 import sys
 from pathlib import Path
 from typing import Any
 
-from evogo_keras.cli import options, streams, summary
+from evogo_keras.cli import advice, options, streams, summary
 from evogo_keras.optimizer import EvoGO
 from evogo_keras.run import checkpoint
 from evogo_keras.run.files import replacing
-from evogo_keras.space import Space
-from evogo_keras.space.goals import Goals
+from evogo_keras.space.goals import ARGUMENTS, Goals
 from evogo_keras.tables import targets, writing
-from evogo_keras.tables.cells import Dialect
 from evogo_keras.tables.draft import draft as drafted
 from evogo_keras.tables.findings import TableError
 from evogo_keras.tables.results import tell_table
@@ -50,12 +49,17 @@ def add_commands(commands: options.Commands) -> None:
     telling.add_argument(
         "--correct", action="store_true", help="replace values and settings that were told before"
     )
+    telling.add_argument("--source", metavar="NAME", help="the rows are another campaign's")
     options.add_run_definition(telling)
 
     asking = options.add_run_command(commands, ask, "write the next batch as a table")
     which = asking.add_mutually_exclusive_group()
     which.add_argument("-n", type=int, help="how many points; default: a population")
     which.add_argument("--pending", action="store_true", help="write the unanswered points again")
+    which.add_argument("--cost", type=float, help="with a fidelity, what the batch may cost")
+    options.add_pairs(asking, "--given", "VALUE", "hold a variable; repeat a name for each point")
+    options.add_pairs(asking, "--shared", "K", "the batch has at most K values of a variable")
+    asking.add_argument("--gain", type=float, help="tell the chance of gaining so much; default: 0")
     options.add_output(asking, "CSV, TSV or xlsx; default: print CSV")
     options.add_backend(asking)
     options.add_run_definition(asking)
@@ -69,8 +73,7 @@ def draft(arguments: argparse.Namespace) -> int:
         raise ValueError("Name the column of results, with --maximize or --minimize.")
     if arguments.output:
         targets.check_target(arguments.output, targets.SPACE)
-    dialect = Dialect(arguments.encoding, arguments.decimal, arguments.sheet)
-    text, remarks = drafted(arguments.table, dict(arguments.goals), dialect)
+    text, remarks = drafted(arguments.table, dict(arguments.goals), options.dialect(arguments))
     if arguments.output:
         with replacing(arguments.output) as new:
             new.write_text(text, encoding="utf-8")
@@ -96,6 +99,7 @@ def tell(arguments: argparse.Namespace) -> int:
                 value_columns=arguments.value_column,
                 skip_invalid=arguments.skip_invalid,
                 correct=arguments.correct,
+                source=arguments.source,
             )
         except TableError as error:
             if is_new and "`evogo change`" in str(error):
@@ -116,23 +120,27 @@ def ask(arguments: argparse.Namespace) -> int:
             raise ValueError("The batch would overwrite the run. Give -o another name.")
     if arguments.n is not None and arguments.n > 0:
         definition.setdefault("population_size", max(arguments.n, 2))
+    given = options.pairs("--given", arguments.given, definition["bounds"])
+    shared = options.pairs("--shared", arguments.shared, definition["bounds"])
+    if arguments.pending and (given or shared):
+        raise ValueError("--given and --shared are for a new batch. Leave --pending out.")
+    if not 0 <= (arguments.gain or 0) < math.inf:
+        raise ValueError(f"--gain must be a number of at least 0, not {arguments.gain}.")
     with EvoGO(**definition, checkpoint=arguments.run) as optimizer:
         run, ids = optimizer.run, optimizer.run.archive.pending_ids()
         if not arguments.pending:
             if run.archive.arrivals:
                 print(f"Learning from {len(run.archive.arrivals):,} results...", file=sys.stderr)
-            count = len(optimizer.ask(arguments.n))
-            ids = run.archive.pending_ids()[-count:]
-            round_pending(run, ids)
+            points = optimizer.ask(arguments.n, given=given, shared=shared, cost=arguments.cost)
+            ids = run.archive.pending_ids()[-len(points) :]
+            round_pending(run, ids, given, shared)
             optimizer.sync()
-    if output:
         try:
-            targets.check_target(output, targets.TABLE)  # again, since the search takes a while
-            writing.write_file(output, writing.batch_lines(run, ids))
+            advice.write_table(output, writing.batch_lines(run, ids))
         except (OSError, ValueError) as error:
             raise ValueError(f"{error} The run has the batch: ask with --pending.") from None
-    else:
-        writing.write_csv(streams.utf8_stdout(), writing.batch_lines(run, ids))
+        if not arguments.pending or arguments.gain is not None:
+            advice.show_outlook(optimizer, arguments.gain)
     return 0
 
 
@@ -155,6 +163,6 @@ def _definition(arguments: argparse.Namespace) -> dict[str, Any]:
     definition = options.run_definition(arguments, arguments.run)
     if "bounds" not in definition:
         raise ValueError(f"There is no run at {arguments.run}. Start one with --space space.toml.")
-    goals = Goals.of(False, definition.get("objectives"), definition.get("outcome_constraints"))
-    writing.check_names(Space.of(definition["bounds"]), goals.told)
+    space, stated = definition["bounds"], {name: definition.get(name) for name in ARGUMENTS}
+    writing.check_names(space, Goals.of(**stated, space=space).told)
     return definition

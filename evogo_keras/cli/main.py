@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from evogo_keras import __version__
-from evogo_keras.cli import amend, doctor, experiment, lab, run, streams
+from evogo_keras.cli import advice, amend, doctor, experiment, lab, run, streams
 from evogo_keras.errors import CheckpointError, EvaluationError, EvoGOWarning, SpaceExhausted
 from evogo_keras.runtime import backend
 
@@ -40,7 +40,7 @@ def parser() -> argparse.ArgumentParser:
     )
     top.add_argument("--version", action="version", version=f"evogo-keras {__version__}")
     commands = top.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for module in (run, lab, amend, experiment, doctor):
+    for module in (run, lab, advice, amend, experiment, doctor):
         module.add_commands(commands)
     return top
 

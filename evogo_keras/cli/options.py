@@ -4,7 +4,7 @@ import argparse
 import ast
 import contextlib
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -15,7 +15,10 @@ from evogo_keras.minimize import minimize
 from evogo_keras.optimizer import EvoGO
 from evogo_keras.run import checkpoint
 from evogo_keras.runtime import backend
+from evogo_keras.space import Space
 from evogo_keras.space.constraints import FUNCTION
+from evogo_keras.space.variables import Choice
+from evogo_keras.tables.cells import Dialect
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
@@ -73,6 +76,32 @@ def add_assignments(parser: argparse._ActionsContainer, flag: str, text: str) ->
     parser.add_argument(
         flag, type=_assignment, action="append", default=[], metavar="NAME=VALUE", help=text
     )
+
+
+def add_pairs(parser: argparse.ArgumentParser, flag: str, value: str, text: str) -> None:
+    parser.add_argument(flag, action="append", default=[], metavar=f"NAME={value}", help=text)
+
+
+def pairs(flag: str, texts: Sequence[str], space: Space) -> dict[str, Any]:
+    """NAME=VALUE, with a list for a repeated name. A choice finds its option by the text."""
+    found: dict[str, list[object]] = {}
+    for text in texts:
+        name, equals, word = map(str.strip, text.partition("="))
+        if not equals:
+            raise ValueError(f"Write {flag} NAME=VALUE, not {text!r}.")
+        found.setdefault(name, []).append(word)
+        if flag == "--shared" or not isinstance(space.variables.get(name), Choice):
+            with contextlib.suppress(ValueError):
+                found[name][-1] = number(word)
+    return {name: values if values[1:] else values[0] for name, values in found.items()}
+
+
+def number(text: str) -> float:
+    return int(value) if (value := float(text)).is_integer() else value
+
+
+def dialect(arguments: argparse.Namespace) -> Dialect:
+    return Dialect(arguments.encoding, arguments.decimal, arguments.sheet)
 
 
 def run_definition(arguments: argparse.Namespace, path: Path | None) -> dict[str, Any]:

@@ -38,9 +38,15 @@ def add_commands(commands: options.Commands) -> None:
     parser.add_argument("--dim", type=int, help="of a numerical problem; default: 10")
     options.add_assignments(parser, "--option", "of the problem, such as spread=0.4")
     parser.add_argument(
-        "--budget", type=int, help="default: 1,000, or 10,000 for a problem above 20 dimensions"
+        "--budget",
+        type=options.number,
+        help="evaluations, or with a fidelity their cost; default: 1,000, or 10,000 for a "
+        "problem above 20 dimensions",
     )
     parser.add_argument("--target", type=float, help="stop on reaching this value")
+    parser.add_argument(
+        "--least-gain", type=float, metavar="GAIN", help="stop when a batch is unlikely to gain it"
+    )
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="for the run")
     parser.add_argument("--timeout", type=float, metavar="SECONDS", help="for one evaluation")
     parser.add_argument(
@@ -73,6 +79,7 @@ def handle(arguments: argparse.Namespace) -> int:
                 progress=arguments.progress,
                 timeout=arguments.timeout,
                 target=arguments.target,
+                least_gain=arguments.least_gain,
                 time_limit=arguments.time_limit,
                 asynchronous=arguments.asynchronous,
                 retry_failed=arguments.retry_failed,

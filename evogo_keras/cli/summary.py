@@ -2,6 +2,7 @@
 
 import json
 import math
+import shlex
 
 import numpy as np
 
@@ -21,17 +22,26 @@ def as_text(result: Result, is_reward: bool) -> str:
     device = f" Trained with {result.device}." if result.get("device") else ""
     lines = [f"{result.message} {counts}.{device}"]
     is_feasible = result.history.feasible.any()
-    if "hypervolume" in result and len(result.front):
+    if result.history.space.contexts:
+        lines += best(result)
+    elif "hypervolume" in result and len(result.front):
         lines.append(front(result))
+    elif "interval" in result:
+        from evogo_keras.search.advice import estimate_text
+
+        name = result.history.standing.goals.names[0]
+        lines.append(f"best measured {name}: {result.best_measured:.8g}")
+        lines.append(f"estimated {name}: {estimate_text(result.fun, *result.interval)}")
+        lines += ["at the point that the model ranks best:", *point(result.x)]
     elif result.x is not None:
-        best = "best" if is_feasible else "nearest"
+        label = "best" if is_feasible else "nearest"
         reward = f" (reward {-result.fun:.8g})" if is_reward else ""
-        lines += [f"{best} value: {values(result)}{reward}", f"{best} point:"]
-        lines += _point(result.x)
+        lines += [f"{label} measured value: {values(result)}{reward}", f"{label} point:"]
+        lines += point(result.x)
     return "\n".join(lines)
 
 
-def _point(x: dict[str, object] | Array) -> list[str]:
+def point(x: dict[str, object] | Array) -> list[str]:
     if isinstance(x, dict):
         return [f"  {name} = {value!r}" for name, value in x.items()]
     shown = np.array2string(x, 100, separator=", ", threshold=_MOST_COORDINATES)
@@ -52,18 +62,21 @@ def told(counts: Summary) -> str:
 
 def best(result: Result) -> list[str]:
     """The front, or the best point, if there is any."""
+    if (space := result.history.space).contexts:
+        given = " ".join(f"--given {shlex.quote(space.names[c] + '=...')}" for c in space.contexts)
+        return [f"The best design depends on the context. Ask `evogo recommend {given}` for it."]
     if "hypervolume" in result and result.success:
         return [front(result)]
-    label = "Best" if result.success else "Nothing is feasible yet. Nearest"
+    label = "Best measured" if result.success else "Nothing is feasible yet. Nearest"
     return (
         [] if result.x is None else [f"{label} of {result.nfev:,}: {values(result)} at {result.x}"]
     )
 
 
 def as_json(result: Result) -> str:
-    fields = {name: value for name, value in result.items() if name != "history"}
+    fields = {name: value for name, value in result.items() if name not in ("history", "model")}
     fields |= {"front": result.front.to_dict("records")} if "front" in result else {}
-    return json.dumps(_finite(fields | {"failed": int(result.history.failed.sum())}))
+    return json.dumps(finite(fields | {"failed": int(result.history.failed.sum())}))
 
 
 def values(result: Result) -> str:
@@ -76,9 +89,10 @@ def values(result: Result) -> str:
 
 def front(result: Result) -> str:
     taken = [*result.history.space.names, *result.history.standing.goals.names]
-    notes = result.front.drop(columns=taken, errors="ignore").fillna("").map(note_text)
+    shown = result.front.drop(columns=list(result.history.standing.curves))
+    notes = shown.drop(columns=taken, errors="ignore").fillna("").map(note_text)
     units = notes.columns.intersection([f"{name}_unit" for name in taken])
-    shown = result.front.assign(**notes).drop(columns=units)
+    shown = shown.assign(**notes).drop(columns=units)
     table = shown.to_string(index=False, max_rows=_FRONT_ROWS, max_cols=_FRONT_COLUMNS)
     size = f"{len(result.front):,} of {result.nfev:,} points"
     # The result's own reference follows the front, so its volume can fall as the front improves.
@@ -89,10 +103,10 @@ def front(result: Result) -> str:
     return f"The front has {size}, and a hypervolume of {volume:.6g} from {worst}:\n{table}"
 
 
-def _finite(value: object) -> object:
+def finite(value: object) -> object:
     """JSON has no NaN."""
     if isinstance(value, dict):
-        return {name: _finite(item) for name, item in value.items()}
-    if isinstance(value, list | np.ndarray):
-        return [_finite(item) for item in value]
+        return {name: finite(item) for name, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [finite(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

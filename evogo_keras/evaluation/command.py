@@ -5,7 +5,7 @@ import re
 import shlex
 import shutil
 import subprocess
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +14,8 @@ import numpy as np
 
 from evogo_keras.evaluation import printed
 from evogo_keras.evaluation.template import Template
+from evogo_keras.space import Space
+from evogo_keras.space.goals import Goals
 from evogo_keras.space.variables import is_number
 
 Finished = subprocess.CompletedProcess[str]
@@ -31,7 +33,7 @@ class Command:
         line: The program and its arguments. It is split first, and then each `{name}` of a
             variable, `{id}` and `{seed}` are filled in. No shell is involved, and `{{` and `}}`
             stand for braces. If no variable is named here or in the template, all are added as
-            further arguments, in order.
+            further arguments, in order. An inactive variable is an empty text.
         template: A folder. Each evaluation runs in its own copy under `evogo-runs/`, with the
             same names filled in within its text files. The copy of a failed one is kept.
     """
@@ -66,8 +68,9 @@ def split(line: str, is_windows: bool) -> list[str]:
 class Program:
     """A `Command` that has been checked against a run's variables, and evaluates its jobs."""
 
-    def __init__(self, command: Command, names: Sequence[str], outcomes: Sequence[str]) -> None:
-        self._outcomes, folder, known = outcomes, command.template, [*names, "id", "seed"]
+    def __init__(self, command: Command, space: Space, goals: Goals) -> None:
+        self._space, self._outcomes = space, [*goals.scalars, *goals.curves] if goals.named else []
+        folder, names, known = command.template, space.names, [*space.names, "id", "seed"]
         self._template = None if folder is None else Template(Path(folder), known)
         try:
             program, *rest = split(command.line, is_windows=os.name == "nt") or [""]
@@ -100,6 +103,9 @@ class Program:
         seed = np.random.SeedSequence([job.run_seed, job.id]).generate_state(1)[0] % _SEEDS + 1
         values = {"id": job.id, "seed": seed, **job.point}
         words = {name: _word(value) for name, value in values.items()}
+        if self._space.conditions:
+            (is_active,) = self._space.is_active(self._space.to_rows(job.point))
+            words |= dict.fromkeys(np.compress(~is_active, self._space.names).tolist(), "")
 
         def filled(match: re.Match[str]) -> str:
             return match[0][0] if match[1] is None else words[match[1]]
@@ -117,7 +123,7 @@ class Program:
             arguments[0] = str((folder if self._has(arguments[0]) else self._start) / arguments[0])
         found = self._result(_run_in(folder, arguments), what)
         measured = [found] if isinstance(found, float) else map(found.get, self._outcomes)
-        if all(map(is_number, measured)):
+        if all(is_number(v) or (isinstance(v, list) and any(map(is_number, v))) for v in measured):
             shutil.rmtree(folder, ignore_errors=True)
         return found
 

@@ -12,10 +12,11 @@ _VALUE = r"(?:[-+]?\d{1,3}(?:[ \xa0\u2009\u202f]\d{3}(?!\d))+|[^\s,;{])(?:[^\s,;
 _LAST_WORD = re.compile(rf"(?<![^ \t=])[^ \t=]+$|(?<==) *{_VALUE}$")
 #: Commas that can only stand between thousands. That of 1,234 may be a decimal mark.
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(,\d{3}|\.\d+)")
+_LAST_LIST = re.compile(r"^\[[^\[\]]*\]\Z", re.MULTILINE)
 
 
 def result(output: str, names: Sequence[str]) -> float | Mapping[str, object]:
-    """The `outcomes`, or for one value the number at the end of the output."""
+    """The `outcomes`, or for one of them the number or the JSON list at the end of the output."""
     text = _DECORATION.sub("", output).rstrip()
     found = outcomes(text, names) if names else {}
     label, value = _last_number(text) if len(names) <= 1 else ("", None)
@@ -28,6 +29,9 @@ def result(output: str, names: Sequence[str]) -> float | Mapping[str, object]:
         )
     if found:
         return found
+    if len(names) == 1 and (listed := _LAST_LIST.search(text)):
+        with contextlib.suppress(ValueError):
+            return {names[0]: json.loads(listed[0])}
     wanted = f"{', '.join(names)} as name=value or as JSON" if names else "a number last"
     raise ValueError(f"The program must print {wanted}, and its output ends with {text[-100:]!r}.")
 

@@ -13,7 +13,6 @@ from evogo_keras.run.archive import SOURCE, Aside, Origin
 from evogo_keras.run.matching import matched
 from evogo_keras.run.run import Run
 from evogo_keras.space import Array
-from evogo_keras.space.goals import ERROR
 from evogo_keras.space.measurements import Measurement
 from evogo_keras.space.points import is_outside, read_rows
 
@@ -147,7 +146,7 @@ def retry(run: Run, ids: Array) -> None:
         for point_id in ids.tolist():
             archive.reasons.pop(point_id, None)
             if row := archive.measured.get(point_id):
-                stale = {*run.goals.told, *(name + ERROR for name in run.goals.scalars)}
+                stale = {*run.goals.told, *run.goals.errors.values()}
                 notes = {k: v for k, v in row.items() if k not in stale}
                 archive.measured[point_id] = notes
         archive.entries["value"][ids], archive.entries["pending"][ids] = np.nan, True

@@ -133,10 +133,10 @@ def check_same(path: PathLike, stored: Run, wanted: Run, unspecified: Collection
         if name not in unspecified and has.get(name) != wants.get(name):
             subject = "another space" if name.startswith("variable") else "other settings"
             raise CheckpointError(
-                f"{path} holds a run with {subject}: its {name} is {has.get(name, 'absent')}, "
-                f"and this call's is {wants.get(name, 'absent')}. The file has not been changed. "
-                "Repeat the original call, give another path, or change the run: change() or "
-                "`evogo change`."
+                f"{path} holds a run with {subject}: its {name} is "
+                f"{has.get(name, 'absent')!s:.500}, and this call's is "
+                f"{wants.get(name, 'absent')!s:.500}. The file has not been changed. Repeat the "
+                "original call, give another path, or change the run: change() or `evogo change`."
             )
 
 

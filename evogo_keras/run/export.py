@@ -16,12 +16,13 @@ if TYPE_CHECKING:
 
 ID = "id"
 #: The prefix keeps these apart from a lab's own columns.
-ROUND, STATUS, REMARK = OWN_COLUMNS = "evogo_round", "evogo_status", "evogo_remark"
+ROUND, STATUS, REMARK = "evogo_round", "evogo_status", "evogo_remark"
+OWN_COLUMNS = ROUND, STATUS, REMARK, SOURCE
 WAITING = ("pending", "outside", "withdrawn")  # the statuses of rows that may lack a result
 
 
 def columns_of(run: Run, ids: Array) -> dict[str, list[object]]:
-    """The id, the variables, the outcomes, all else that was recorded, and the run's own three.
+    """The id, the variables, the outcomes, all else that was recorded, and the run's own columns.
 
     An outcome is None while it is pending, and NaN if it failed or is missing.
     """
@@ -54,6 +55,8 @@ def columns_of(run: Run, ids: Array) -> dict[str, list[object]]:
         STATUS: statuses(run, ids).tolist(),
         REMARK: _remarks(run, listed),
     }
+    if any(sources := run.archive.sources(ids).tolist()):
+        own[SOURCE] = [source or None for source in sources]
     table: dict[str, list[object]] = {}
     for name, cells in (*given.items(), *modelled.items(), *notes.items(), *own.items()):
         while name in table or name == ID:

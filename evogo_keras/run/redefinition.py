@@ -14,12 +14,13 @@ from evogo_keras.run.checks import check_run
 from evogo_keras.run.run import Run
 from evogo_keras.run.state import Trace
 from evogo_keras.space import Array, Space, limits
-from evogo_keras.space.goals import Goals
+from evogo_keras.space.goals import ERROR, VALUE, Goals
 from evogo_keras.space.measurements import Measurement, noted
 from evogo_keras.space.points import is_outside, tidied
 from evogo_keras.space.region import Region
 
 Notes = Mapping[int, Measurement]
+_INACTIVE = "_inactive"  # after a variable's name: what it was before a condition made it inactive
 
 
 def change(
@@ -30,7 +31,8 @@ def change(
     `notes` has the run's outcomes and notes, with those read that the change gives a meaning.
     """
     space, old = region.space, run.archive
-    for name in fill.keys() - (set(space.names) - set(run.space.names)):
+    settled = {name for name, variable in run.space.variables.items() if not variable.when}
+    for name in fill.keys() - (set(space.names) - settled):
         raise ValueError(f"{name!r} is no new variable, so it needs no value. Leave it out.")
     limits.check_history_size(len(old), space.dim)
     changed = replace(run, region=region, goals=goals, x0=_carried(run, run.x0, region, fill))
@@ -66,21 +68,28 @@ def _converted(
     old, archive = run.archive, Archive(len(space.names))
     archive.measured, values = _outcomes(run, goals, notes)
     columns = settings.columns_of(run, np.arange(len(old)), math.nan)
-    is_active = run.space.is_active(old.rows)
-    for column in run.space.conditions:  # an inactive variable had no value
-        values_then = zip(
-            columns[name := run.space.names[column]], is_active[:, column], strict=True
-        )
-        columns[name] = [value if was_active else math.nan for value, was_active in values_then]
-    for name in space.names:
-        if name not in run.space.names:
-            known = columns.get(name, [math.nan] * len(old))
-            for point_id, measured in archive.measured.items():
-                if not _is_nan(note := measured.pop(name, math.nan)):
-                    known[point_id] = note
-            columns[name] = _filled(space, name, known, fill)
+    was_active, gaps = run.space.is_active(old.rows), [math.nan] * len(old)
+    for column in run.space.conditions:
+        name = run.space.names[column]
+        now, former = columns[name], columns.pop(name + _INACTIVE, gaps)
+        columns[name] = [(now if on else former)[i] for i, on in enumerate(was_active[:, column])]
+    added = [name for name in space.names if name not in run.space.names]
+    for name in added:
+        known = columns.setdefault(name, list(gaps))
+        for point_id, measured in archive.measured.items():
+            if not _is_nan(note := measured.pop(name, math.nan)):
+                known[point_id] = note
+    columns |= {name: _filled(space, name, columns[name], fill) for name in {*added, *fill}}
 
     rows = _placed(space, columns)
+    for name in added:
+        _check_filled(name, columns[name], rows[:, space.names.index(name)])
+    for name, is_active in zip(space.names, space.is_active(rows).T, strict=True):
+        if not is_active.all():
+            cells = zip(columns[name], is_active, strict=True)
+            columns[name + _INACTIVE] = [
+                math.nan if is_on or v is None else v for v, is_on in cells
+            ]
     is_placed = dict(zip(space.names, ~np.isnan(rows.T), strict=True))
     for name, column in columns.items():
         lacking = (
@@ -88,9 +97,8 @@ def _converted(
         )
         for point_id in (i for i in lacking if not _is_nan(column[i])):
             archive.unplaced.setdefault(point_id, {})[name] = column[point_id]
-    for column in (c for c, name in enumerate(space.names) if name in run.space.names):
-        for point_id in np.flatnonzero(np.isnan(rows[:, column])).tolist():
-            archive.unplaced.setdefault(point_id, {}).setdefault(space.names[column], None)
+    for point_id, column in np.argwhere(np.isnan(rows)).tolist():
+        archive.unplaced.setdefault(point_id, {}).setdefault(space.names[column], None)
     archive.add(np.where(np.isnan(rows), space.low, rows), old.proposals(slice(None)))
     archive.entries[:] = old.entries
     archive.entries["value"] = values
@@ -109,9 +117,8 @@ def _filled(
     space: Space, name: str, known: list[object], fill: Mapping[str, object]
 ) -> list[object]:
     """What a new variable was as a table noted it or when it was one before, or else as stated."""
-    index, is_lacking = space.names.index(name), list(map(_is_nan, known))
+    index, stated = space.names.index(name), fill.get(name, math.nan)
     if name in fill:
-        stated = fill[name]
         one = Space({name: replace(v, when=None) if (v := space.variables[name]).when else v})
         if is_outside(one, _placed(one, {name: [stated]})).any():
             raise ValueError(
@@ -119,16 +126,18 @@ def _filled(
             )
     elif space.low[index] == space.high[index]:
         stated = space.to_columns(space.low[None])[name].tolist()[0]
-    elif index in space.conditions:  # the points in which it is active are set aside
-        stated = math.nan
-    elif ids := np.flatnonzero(is_lacking).tolist():
+    return [stated if _is_nan(value) else value for value in known]
+
+
+def _check_filled(name: str, known: list[object], placed: Array) -> None:
+    """Where it is inactive, a new variable needs no value."""
+    if ids := [i for i in np.flatnonzero(np.isnan(placed)).tolist() if _is_nan(known[i])]:
         some = f"the ids {reprlib.repr(ids)}, {len(ids):,} in all"
         raise ValueError(
             f"The new variable {name!r} needs the value that it had in "
-            f"{'the experiments so far' if all(is_lacking) else some}. "
+            f"{'the experiments so far' if len(ids) == len(known) else some}. "
             f"State it with fill={{{name!r}: ...}}, or on the command line --fill '{name}=...'."
         )
-    return [stated if lacks else value for value, lacks in zip(known, is_lacking, strict=True)]
 
 
 def _placed(space: Space, columns: Mapping[str, list[object]]) -> Array:
@@ -165,12 +174,15 @@ def _outcomes(run: Run, goals: Goals, notes: Notes) -> tuple[dict[int, Measureme
     archive = run.archive
     measured = {point_id: dict(row) for point_id, row in notes.items()}
     values, ids = archive.entries["value"].copy(), np.flatnonzero(~archive.entries["pending"])
-    if not goals.named:
-        return measured, values
     recorded = {name for row in measured.values() for name in row}
     unrecorded = [name for name in goals.told if name not in recorded]
+    name = next(iter(unrecorded), run.goals.told[0]) if goals.named else VALUE
+    for row in measured.values() if not (goals.named and run.goals.named) else ():
+        if (error := run.goals.told[0] + ERROR) in row:  # it follows its value
+            row[name + ERROR] = row.pop(error)
+    if not goals.named:
+        return measured, values
     if not run.goals.named:  # the nameless value is the first outcome that has no other data
-        name = next(iter(unrecorded), run.goals.told[0])
         for point_id in ids.tolist():
             measured.setdefault(point_id, {})[name] = float(values[point_id])
     elif len(ids) and len(unrecorded) == len(goals.told):

@@ -87,7 +87,7 @@ Formulas = tuple[tuple[str, Formula], ...]
 
 
 def in_order(formulas: Mapping[str, Formula]) -> Formulas:
-    sorter = graphlib.TopologicalSorter({name: f.inputs for name, f in formulas.items()})
+    sorter = graphlib.TopologicalSorter({name: formulas[name].inputs for name in sorted(formulas)})
     try:
         return tuple((name, formulas[name]) for name in sorter.static_order() if name in formulas)
     except graphlib.CycleError as error:

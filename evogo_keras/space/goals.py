@@ -135,6 +135,11 @@ class Goals:
         elements = [e for name, target in self.curves.items() for e in target.elements(name)]
         return list(dict.fromkeys([*self.scalars, *elements]))
 
+    @cached_property
+    def errors(self) -> dict[str, str]:
+        """For each of `scalars`, the note with its standard error, unless that is a quantity."""
+        return {name: name + ERROR for name in self.scalars if name + ERROR not in self.names}
+
     @property
     def is_plain(self) -> bool:
         """Whether there is just one value to improve, and that is told."""

@@ -26,7 +26,8 @@ def measurements(
         given = {keys[0]: given}
     records = [_flattened(r, goals) for r in _records(_flattened(given, goals), count, goals.told)]
     found, told = {name for record in records for name in record}, set(goals.told)
-    others = [str(name).casefold() for name in found - told - {n + ERROR for n in goals.scalars}]
+    kept = found - dict(goals.formulas).keys()  # an export has those too
+    others = [str(name).casefold() for name in kept - told - {*goals.errors.values()}]
     for name in [name for name in goals.told if name not in found] if others else ():
         if found.isdisjoint(told) or difflib.get_close_matches(name.casefold(), others, 1, 0.8):
             raise ValueError(
@@ -36,7 +37,7 @@ def measurements(
     return [
         dict.fromkeys(goals.told, math.nan)
         | (stored[row] if stored else {})
-        | {str(name): noted(v, name if name in told else None) for name, v in record.items()}
+        | {str(k): noted(v, k if k in told else None) for k, v in record.items() if k in kept}
         for row, record in enumerate(records)
     ]
 

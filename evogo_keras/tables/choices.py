@@ -8,6 +8,7 @@ from evogo_keras.run.settings import all_choices
 from evogo_keras.space.points import option_index
 from evogo_keras.space.variables import Choice
 from evogo_keras.tables import numbers
+from evogo_keras.tables.columns import is_failure
 from evogo_keras.tables.reading import Table
 from evogo_keras.tables.text import compact, is_same_word, listed, loose, nearest, plain
 
@@ -16,6 +17,8 @@ def read_choices(run: Run, table: Table, name: str, variable: Choice) -> list[fl
     """Each cell's index. An option that the space has had, and has no more, is beyond its own."""
     cells, wider = [plain(cell) for cell in table.columns[name]], all_choices(run)[name]
     read = {cell: _choice(table, name, wider, cell, variable.choices) for cell in set(cells)}
+    if variable.when:  # which may be inactive
+        read |= {c: math.nan for c in read if is_failure(c) and isinstance(read[c], str)}
     for row, cell in enumerate(cells):
         if isinstance(fault := read[cell], str):
             table.fault(row, name, fault)

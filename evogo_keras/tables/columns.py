@@ -7,10 +7,11 @@ import statistics
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
 from evogo_keras.run.export import ID, OWN_COLUMNS
+from evogo_keras.space.goals import ERROR
 from evogo_keras.tables import numbers
 from evogo_keras.tables.findings import TableError
 from evogo_keras.tables.reading import Table
-from evogo_keras.tables.text import is_pending, listed, loose, nearest, plain
+from evogo_keras.tables.text import is_pending, listed, loose, nearest, plain, without_unit
 
 _FAILURES = {
     *("failed", "fail", "failure", "nan", "na", "n/a", "#n/a", "<na>", "null", "none"),
@@ -118,10 +119,13 @@ def _sums_up(table: Table, row: int, label: str, rows: Sequence[int]) -> bool:
 
 
 def name_results(
-    table: Table, given: Mapping[str, str], variables: Collection[str], may_guess: bool
+    table: Table, given: Mapping[str, str], reserved: Collection[str], may_guess: bool
 ) -> None:
     """Give each outcome's column its name. `given` has what each is called in the table."""
-    taken = {*variables, *given.values(), ID, *OWN_COLUMNS}
+    bare = {name: loose(without_unit(name)) for name in table.columns}
+    stems = {loose(text + ERROR): name for name, text in bare.items() if name not in reserved}
+    errors = {stems[text]: name for name, text in bare.items() if text in stems}
+    taken = {*reserved, *given.values(), *errors.values(), ID, *OWN_COLUMNS}
     others = [name for name in table.columns if name not in taken and holds_numbers(table, name)]
     others = [name for name in others if not is_label(table, name)] or others
     others = [name for name in others if name not in table.unnamed]
@@ -144,6 +148,9 @@ def name_results(
                 f"The table has no column {column!r}. {has}Name the one with the results, as in "
                 f'--value-column "{example}", or add it.'
             )
+    for column, outcome in list(names.items()):  # its errors' column follows it
+        if (name := outcome + ERROR) in reserved and name not in table.columns and column in errors:
+            names.setdefault(errors[column], name)
     displaced = {name: f"{name}_" for name in given if name in table.columns and name not in names}
     table.rename(displaced | names)
 

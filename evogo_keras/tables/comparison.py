@@ -20,12 +20,14 @@ class Comparison:
 
     Attributes:
         correcting: Whether the table may replace what the run has.
+        source: The campaign that the rows are from; empty for the run's own.
+        is_candidate: Which points are of that campaign. A row can stand for no other.
         former_ids: A corrected point's, once for each correction. `former_settings` and
             `former_outcomes` have what that replaced.
     """
 
-    def __init__(self, run: Run, table: Table, correcting: bool) -> None:
-        self.run, self.table, self.correcting = run, table, correcting
+    def __init__(self, run: Run, table: Table, correcting: bool, source: str) -> None:
+        self.run, self.table, self.correcting, self.source = run, table, correcting, source
         self.rows, names = read_rows(run, table), run.goals.told
         cells = np.array([table.columns[name] for name in names], object).T
         self._is_stated = np.vectorize(lambda cell: bool(plain(cell)), [bool])(cells)
@@ -33,6 +35,7 @@ class Comparison:
         if len(names) > 1:
             self.rows.outcomes[np.vectorize(lambda c: loose(c) in _FAILED, [bool])(cells)] = np.inf
         everything = np.arange(len(run.archive))
+        self.is_candidate = run.archive.sources(everything) == source
         self.settings, self.outcomes = settings.rows_of(run, everything), run.outcomes(everything)
         replaced = [was for was in amendments.replaced(run) if was.kind == "corrected"]
         self.former_ids = np.array([was.id for was in replaced], int)

@@ -34,6 +34,10 @@ class Findings:
     def bad_lines(self) -> set[int]:
         return {line for lines in self.faults.values() for line in lines}
 
+    def check(self) -> None:
+        if self.faults:
+            raise TableError(self.indented().lstrip())
+
     def indented(self) -> str:
         """A new line for each kind of fault, from the top down; empty without faults."""
         ordered = sorted(self.faults.items(), key=lambda item: min(item[1]))

@@ -1,10 +1,10 @@
 """Which point of a run each row of a table stands for: by its id, its label, or its settings."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from evogo_keras.run.archive import Aside, fingerprints, result_keys
+from evogo_keras.run.archive import SOURCE, Aside, fingerprints, result_keys
 from evogo_keras.run.export import ID, STATUS, WAITING
 from evogo_keras.run.matching import matched
 from evogo_keras.space import Array
@@ -17,6 +17,7 @@ from evogo_keras.tables.text import listed, plain
 
 #: What a lab's own id column is kept as.
 LAB_ID = f"{ID}_"
+AS_NOTES = {ID: LAB_ID, LAB_ID: f"{LAB_ID}_"}
 
 
 def stated_ids(both: Comparison) -> Array:
@@ -25,18 +26,17 @@ def stated_ids(both: Comparison) -> Array:
     ids = np.full(len(table.lines), -1)
     cells = [plain(cell) for cell in table.columns.get(ID, ())]
     is_mere_text = both.is_empty & np.isnan(both.rows.settings).all(axis=1)
-    unknown = []
+    candidates, unknown = {*np.flatnonzero(both.is_candidate).tolist()}, []
     for row, cell in enumerate(cells):
         number = numbers.guess(cell)
-        if number and number.value.is_integer() and 0 <= number.value < len(run.archive):
+        if number and number.value in candidates:
             ids[row] = number.value
         elif cell and not is_mere_text[row]:
             unknown.append(row)
     stated = np.flatnonzero(ids >= 0)
     fit = ~both.moved(stated, both.settings[ids[stated]]).any(axis=1)
-    noted = [
-        (i, note_text(row[LAB_ID])) for i, row in run.archive.measured.items() if LAB_ID in row
-    ]
+    notes = ((i, row) for i, row in run.archive.measured.items() if i in candidates)
+    noted = [(i, note_text(row[LAB_ID])) for i, row in notes if LAB_ID in row]
     rows = {cell: row for row, cell in enumerate(cells)}
     pairs = np.array([(rows[cell], i) for i, cell in noted if cell in rows], int).reshape(-1, 2)
     agrees = _agreement(both, stated, ids[stated])
@@ -50,7 +50,7 @@ def stated_ids(both: Comparison) -> Array:
     is_other_runs = len(strangers) == len(stated) > 1 and not both.correcting
     has_settings = all(space.names[column] in table.columns for column in space.free)
     if has_settings and (is_labs or is_other_runs or (unknown and not fit.any())):
-        table.rename({ID: LAB_ID, LAB_ID: f"{LAB_ID}_"})
+        table.rename(AS_NOTES)
         return np.full(len(ids), -1)
     for row in strangers if len(strangers) > min(1, fit.sum()) else ():
         table.fault(
@@ -62,6 +62,9 @@ def stated_ids(both: Comparison) -> Array:
         )
     for row in unknown:
         remedy = "For earlier experiments, leave the id empty or rename the column."
+        remedy += f" A row of another campaign needs its {SOURCE!r}." * (
+            not both.is_candidate.all()
+        )
         table.fault(row, ID, f"this run never asked for {cells[row]!r}. {remedy}")
     return ids
 
@@ -80,7 +83,7 @@ class Identities:
         entries = both.run.archive.entries
         self._is_pending = entries["pending"]
         self._is_withdrawn = entries["aside"] == Aside.WITHDRAWN
-        self._is_free = ~np.isin(np.arange(len(entries)), stated)
+        self._is_free = both.is_candidate & ~np.isin(np.arange(len(entries)), stated)
         self._todo = dict.fromkeys(sorted(todo.tolist(), key=both.is_empty.__getitem__))
         self._namesakes = {
             row: ids
@@ -92,10 +95,12 @@ class Identities:
         self.is_named = self.ids >= 0
         self._by_content()
         for kind in (~self._is_withdrawn, self._is_withdrawn):
-            for row, point_id in self._nearest(self._todo, self._is_pending & self._is_free & kind):
-                if not labels.differ(row, point_id):
-                    self._take(row, point_id)
+            self._answer(self._nearest(self._todo, self._is_pending & self._is_free & kind))
         self._by_settings()
+        if contexts := both.run.space.contexts:  # which may have turned out otherwise
+            rows = [row for row in self._todo if not both.is_empty[row]]
+            waiting = self._is_pending & self._is_free & ~self._is_withdrawn
+            self._answer(self._nearest(rows, waiting, contexts))
         if both.correcting:
             self._refuse_lookalikes()
         if lines := [both.table.lines[row] for row in self._todo if row in self._namesakes]:
@@ -204,10 +209,19 @@ class Identities:
             elif ids:
                 self._refuse(row, "has other settings, but the result of", ids)
 
-    def _nearest(self, rows: Iterable[int], among: Array) -> list[tuple[int, int]]:
-        both, ids, left = self._both, np.flatnonzero(among), np.array(list(rows), int)
-        typed = both.rows.settings[left], both.rows.places[left]
-        found = matched(both.run.space, both.settings[ids], *typed)
+    def _answer(self, pairs: list[tuple[int, int]]) -> None:
+        for row, point_id in pairs:
+            if not self._labels.differ(row, point_id):
+                self._take(row, point_id)
+
+    def _nearest(
+        self, rows: Iterable[int], among: Array, ignored: Sequence[int] = ()
+    ) -> list[tuple[int, int]]:
+        both, left = self._both, np.array(list(rows), int)
+        ids = np.flatnonzero(among & both.is_candidate)
+        stored, typed = both.settings[ids], both.rows.settings[left]
+        stored[:, ignored] = typed[:, ignored] = 0
+        found = matched(both.run.space, stored, typed, both.rows.places[left])
         return list(zip(left[found >= 0].tolist(), ids[found[found >= 0]].tolist(), strict=True))
 
     def _take(self, row: int, point_id: int) -> None:

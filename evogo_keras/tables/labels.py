@@ -6,11 +6,10 @@ import math
 import re
 from collections.abc import Mapping
 
-from evogo_keras.run import Run
 from evogo_keras.space.measurements import Measurement
 from evogo_keras.tables import numbers
 from evogo_keras.tables.columns import is_label
-from evogo_keras.tables.reading import Table
+from evogo_keras.tables.comparison import Comparison
 from evogo_keras.tables.rows import note_text
 from evogo_keras.tables.text import loose, plain
 
@@ -25,7 +24,8 @@ _header = functools.lru_cache(loose)
 class Labels:
     """A label is a row's cells in all columns that name it, such as its plate and its well."""
 
-    def __init__(self, run: Run, table: Table, notes: list[Measurement]) -> None:
+    def __init__(self, both: Comparison, notes: list[Measurement]) -> None:
+        run, table = both.run, both.table
         first, cells = next(iter(table.columns.items()))
         noted = {name for row in notes for name in row} - {*table.unnamed}
         names = {name for name in noted if is_label(table, name) or loose(name) in _WORDS}
@@ -36,9 +36,8 @@ class Labels:
         self.are_groups = all(name.startswith(_GROUPS) for name in self._names)
         self._rows = [self._texts(row) for row in notes]
         unplaced, measured = run.archive.unplaced, run.archive.measured
-        self._points = {
-            i: self._texts(unplaced.get(i, {}) | measured.get(i, {})) for i in unplaced | measured
-        }
+        ids = (i for i in unplaced | measured if both.is_candidate[i])
+        self._points = {i: self._texts(unplaced.get(i, {}) | measured.get(i, {})) for i in ids}
 
     def namesakes(self) -> dict[int, list[int]]:
         """For each row whose label some points have, and no other row, those points."""

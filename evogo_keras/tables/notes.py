@@ -10,6 +10,7 @@ from evogo_keras.space.goals import Goals
 from evogo_keras.space.measurements import Measurement
 from evogo_keras.space.region import Region
 from evogo_keras.space.variables import Choice, is_number
+from evogo_keras.tables import numbers
 from evogo_keras.tables.columns import is_failure
 from evogo_keras.tables.reading import Table, positions_of
 from evogo_keras.tables.rows import read_rows
@@ -48,4 +49,8 @@ def read_for(run: Run, space: Space, goals: Goals) -> dict[int, Measurement]:
                 row[name] = number
             elif not variable:  # the outcome is missing, and the text stays a note
                 row[name], row[f"{name}_"] = number, row[name]
+    for name in {*goals.errors.values()} - {*run.goals.errors.values()}:
+        for row in notes.values():
+            if isinstance(note := row.get(name), str) and (error := numbers.guess(note)):
+                row[name] = error.value
     return notes

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from evogo_keras.run import Run, amendments
-from evogo_keras.run.archive import Aside
+from evogo_keras.run.archive import SOURCE, Aside
 from evogo_keras.run.export import STATUS
 from evogo_keras.run.settings import columns_of
 from evogo_keras.space import Array
@@ -44,6 +44,7 @@ class Plan:
 
     Attributes:
         correcting: Whether the table may replace what the run has.
+        source: The campaign that the rows are from; empty for the run's own.
         results: Answers, and experiments that were never asked for.
         completions: Known rows that bring a missing outcome or a note.
         planned: Rows without a result that are new, or bring something new.
@@ -52,6 +53,7 @@ class Plan:
     run: Run
     table: Table
     correcting: bool
+    source: str = ""
     results: list[Step] = field(default_factory=list)
     corrections: list[Step] = field(default_factory=list)
     completions: list[Step] = field(default_factory=list)
@@ -61,7 +63,7 @@ class Plan:
 
     def __post_init__(self) -> None:
         run, table, space = self.run, self.table, self.run.space
-        self._both = both = Comparison(run, table, self.correcting)
+        self._both = both = Comparison(run, table, self.correcting, self.source)
         self._rows, stated = both.rows, stated_ids(both)
         self._notes, rows = read_notes(run, table), both.rows
         is_implied = np.isnan(rows.settings) & (space.low == space.high) & (stated < 0)[:, None]
@@ -70,9 +72,10 @@ class Plan:
         is_left_out, bad = self._withdrawn_elsewhere(stated), list(table.findings.bad_lines)
         is_usable = ~np.isin(table.lines, bad) & ~np.isnan(rows.settings).any(axis=1)
         todo = np.flatnonzero(is_usable & ~is_left_out & (stated < 0))
-        found = Identities(both, Labels(run, table, self._notes), stated, todo)
+        found = Identities(both, Labels(both, self._notes), stated, todo)
         self._bad = table.findings.bad_lines
         self._is_outside = is_outside(space, rows.settings) & ~np.isnan(rows.settings)
+        self._is_outside &= not self.source
         self._seen: dict[int, Array] = {}
         self._repeats: list[int] = []
         is_plain = (is_usable & ~self._is_outside.any(axis=1)).tolist()
@@ -105,6 +108,8 @@ class Plan:
             self.table.findings.remark(remark)
         ids, rows, values, measured = self._arrays(self.corrections + self.completions)
         amendments.correct(self.run, ids, values, measured, rows)
+        for remark in amendments.beyond_ranges(self.run, ids):
+            self.table.findings.remark(remark)
         ids, rows, values, _ = self._arrays(self.planned)
         ids[ids < 0] = self.run.expect(rows[ids < 0])
         notes = [step.notes for step in self.planned]
@@ -135,7 +140,7 @@ class Plan:
     def _plan(self, row: int, point_id: int, is_plain: bool) -> None:
         """A row without a result is pending, if it says where."""
         self.empty += 1
-        if is_plain and point_id < 0:
+        if is_plain and point_id < 0 and not self.source:
             self.planned.append(self._new(row))
         elif point_id >= 0 and self.run.archive.entries["pending"][point_id]:
             asked, notes = self._both.settings[point_id], self._new_notes(row, point_id)
@@ -159,7 +164,8 @@ class Plan:
 
     def _new(self, row: int) -> Step:
         settings, outcomes = self._rows.settings[row], self._rows.outcomes[row]
-        return Step(self.table.lines[row], -1, settings, outcomes, self._notes[row])
+        notes = self._notes[row] | ({SOURCE: self.source} if self.source else {})
+        return Step(self.table.lines[row], -1, settings, outcomes, notes)
 
     def _identical(self, ids: Array) -> Array:
         """The rows that are just what the run has. In a long table, most need no closer look."""
@@ -173,6 +179,7 @@ class Plan:
         """A row that stands for a point of the run."""
         archive, typed, line = self.run.archive, self._rows.settings[row], self.table.lines[row]
         asked, outcomes = self._both.settings[point_id], self._rows.outcomes[row]
+        space = self.run.space
         is_waiting = archive.entries["pending"][point_id] and point_id not in self._seen
         before = self._seen.get(point_id, self._both.outcomes[point_id])
         if not is_waiting and self._both.is_outdated(row, point_id):
@@ -181,6 +188,7 @@ class Plan:
         is_moved = self._both.moved(row, asked)
         if is_waiting:
             is_typed = is_moved | (np.abs(asked - typed) > SPREADSHEET_PRECISION * np.abs(asked))
+            is_moved[space.contexts] = False  # it is measured, and not set
         else:
             is_typed = is_moved | (np.abs(asked - typed) > SAVED_AS_SHOWN * np.abs(asked))
             is_typed &= self.correcting and is_stated
@@ -205,6 +213,9 @@ class Plan:
             )
             return
         self._check_inside(row, self._is_outside[row] & is_typed)
+        was_active, is_active = space.is_active(np.stack([asked, settings]))
+        for column in np.flatnonzero(is_active & ~was_active & np.isnan(typed)):
+            self.table.fault(row, space.names[column], "these settings need it. Fill it in.")
         if not self.correcting:
             self._refuse_moves(row, point_id, is_moved)
         if point_id in self._seen:

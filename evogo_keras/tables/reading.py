@@ -62,6 +62,17 @@ class Table:
         elif not proven and self.separator == "," and not any("," in str(c) for c in cells):
             self.decimal_mark = "."
 
+    def array(self, names: Sequence[str], skip: Callable[[object], bool] | None = None) -> Array:
+        """These columns' numbers, with NaN for the cells to `skip`. A fault is raised."""
+        self.find_decimal_mark(names)
+        found = np.full((len(self.lines), len(names)), np.nan)
+        for row, column in np.ndindex(found.shape):
+            if not (skip and skip(self.columns[names[column]][row])):
+                number = self.number(row, names[column])
+                found[row, column] = number.value if number else np.nan
+        self.findings.check()
+        return found
+
     def numbers_in(
         self, name: str, remedy: str = "Correct it.", skip: Callable[[object], bool] | None = None
     ) -> dict[int, numbers.Number]:
@@ -131,15 +142,16 @@ def read_table(
 
 def read_columns(path: str | os.PathLike[str], names: Sequence[str]) -> Array:
     """The named columns of numbers, as an array."""
+    with naming(path):
+        return read_table(path, [names], Dialect()).array(names)
+
+
+@contextlib.contextmanager
+def naming(path: str | os.PathLike[str]) -> Iterator[None]:
     try:
-        table = read_table(path, [names], Dialect())
-        table.find_decimal_mark(names)
-        found = [[table.number(row, name) for name in names] for row in range(len(table.lines))]
-        if faults := table.findings.indented():
-            raise TableError(faults.lstrip())
+        yield
     except TableError as error:
         raise TableError(f"{path}: {error}") from None
-    return np.array([[number and number.value for number in row] for row in found])
 
 
 def _header(
@@ -212,7 +224,8 @@ def positions_of(row: Row, names: Sequence[str]) -> dict[str, list[int]]:
 def _body(header: _Header, reserved: Collection[str]) -> Table:
     width, reading = len(header.cells), header.reading
     below = itertools.islice(enumerate(reading.rows(), 1), header.line, None)
-    filled = {line: row for line, row in below if row != header.cells and any(map(plain, row))}
+    repeated = header.cells if header.positions else None
+    filled = {line: row for line, row in below if row != repeated and any(map(plain, row))}
     table = Table({}, [], reading.separator, [])
     for line in _shifted(header, filled):
         table.findings.fault(
@@ -249,7 +262,7 @@ def _shifted(header: _Header, rows: dict[int, Row]) -> list[int]:
     stray = [line for line, cell in beyond.items() if numbers.is_numeric(cell)]
     longer = [line for line, row in rows.items() if separator and len(row) > len(header.cells)]
     if len(longer) == len(rows):  # each may just end with a separator, if no result is pushed on
-        (last,), width = max(header.positions.values()), len(header.cells)
+        (last,), width = max(header.positions.values(), default=[0]), len(header.cells)
         pushed = (separator == "," and numbers.is_numeric(r[last - width]) for r in rows.values())
         longer = longer if any(pushed) else [n for n in longer if _width(rows[n]) > width]
     return sorted({*longer, *(stray if len(beyond) < len(rows) else ())})

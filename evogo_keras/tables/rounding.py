@@ -1,5 +1,7 @@
 """Rounding a batch to digits that an instrument can be set to."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from evogo_keras.run import Run
@@ -9,33 +11,54 @@ from evogo_keras.space import Array
 _STEPS = 300  # at least so many across a range, or across ten times what recent points span
 _LOG_STEPS = 100  # three significant digits
 _RECENT = 10
-_MOST_EXTRA_DIGITS = 12
+_MOST_EXTRA_DIGITS, _SHARED_DIGITS = 12, 3
 _TRIES = 64  # of rounding up or down at random, so that a sum stays exact
 
 
-def round_pending(run: Run, ids: Array) -> None:
-    """Each point gets as few digits as keep it new, in its ranges and within the constraints."""
+def round_pending(
+    run: Run, ids: Array, given: Collection[str] = (), shared: Collection[str] = ()
+) -> None:
+    """Each point gets as few digits as keep it new, in its ranges and within the constraints.
+
+    The `given` variables keep their values, and equal values of the `shared` ones stay equal.
+    """
     space, archive = run.space, run.archive
-    columns = np.flatnonzero(space.gaps == 0)
-    given = set(fingerprints(np.vstack([run.x0, archive.rows[archive.finished_ids()]])))
-    todo = ids[[key not in given for key in fingerprints(archive.rows[ids])]]
-    if not (len(columns) and len(todo)):
+    stated = set(fingerprints(np.vstack([run.x0, archive.rows[archive.finished_ids()]])))
+    todo = ids[[key not in stated for key in fingerprints(archive.rows[ids])]]
+    is_rounded = (space.gaps == 0) & ~np.isin(space.names, [*given])
+    if not (is_rounded.any() and len(todo)):
         return
-    rows, rng = archive.rows[todo], np.random.default_rng([len(archive), run.seed])
-    decimals, is_done = _decimals(run, rows, columns), np.zeros(len(todo), bool)
-    tries = _TRIES if run.region.constraints else 2
+    is_shared = np.isin(space.names, [*shared])
+    together, asked = np.flatnonzero(is_rounded & is_shared), archive.rows[todo]
+    for extra in range(_SHARED_DIGITS if len(together) and len(todo) == len(ids) else 0):
+        rows, digits = asked.copy(), _decimals(run, asked, together) + extra
+        rows[:, together] = _rounded(asked[:, together], digits, 0.5)
+        if _round_each(run, asked, rows, np.flatnonzero(is_rounded & ~is_shared)):
+            break
+    else:
+        _round_each(run, asked, rows := asked.copy(), np.flatnonzero(is_rounded & ~is_shared))
+    archive.move(todo, rows)
+
+
+def _round_each(run: Run, asked: Array, rows: Array, columns: Array) -> bool:
+    """Round these columns of `rows` in place. Returns whether that worked for all."""
+    space, archive, region = run.space, run.archive, run.asked_region()
+    rng, is_active = np.random.default_rng([len(archive), run.seed]), space.is_active(asked)
+    decimals, is_done = _decimals(run, rows, columns), np.zeros(len(rows), bool)
+    tries = _TRIES if region.constraints else 2
     for attempt in range(_MOST_EXTRA_DIGITS * tries):
         if not len(left := np.flatnonzero(~is_done)):
             break
         tried, digits = rows[left], decimals[left] + attempt // tries
         offsets = rng.random(digits.shape) if attempt % tries else 0.5
         tried[:, columns] = _rounded(tried[:, columns], digits, offsets)
-        tried = np.clip(tried, space.low, space.high)
+        tried = space.canonical(np.clip(tried, space.low, space.high))
         is_new = archive.is_new(np.vstack([rows[is_done], tried]))[is_done.sum() :]
-        is_new |= (tried == rows[left]).all(axis=1)
-        good = np.flatnonzero(is_new & run.region.allows(tried))
+        is_new |= (tried == asked[left]).all(axis=1)
+        is_alike = (space.is_active(tried) == is_active[left]).all(axis=1)
+        good = np.flatnonzero(is_new & is_alike & region.allows(tried))
         rows[left[good]], is_done[left[good]] = tried[good], True
-    archive.move(todo, rows)
+    return bool(is_done.all())
 
 
 def _decimals(run: Run, rows: Array, columns: Array) -> Array:

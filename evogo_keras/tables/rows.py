@@ -31,6 +31,15 @@ class Rows(NamedTuple):
 
 def read_rows(run: Run, table: Table) -> Rows:
     """Bad cells are noted in the table's findings."""
+    settings = read_settings(run, table)
+    stored = np.ma.masked_invalid(run.outcomes(run.archive.finished_ids())).filled(np.nan)
+    found = [_outcomes(run, table, *pair) for pair in zip(run.goals.told, stored.T, strict=True)]
+    outcomes = np.stack(found, axis=1)
+    return Rows(*settings, outcomes[..., 0], outcomes[..., 1])
+
+
+def read_settings(run: Run, table: Table) -> tuple[Array, Array]:
+    """With their places. An inactive variable's cell may say that it has no value."""
     space, count = run.space, len(table.lines)
     settings = np.full((count, len(space.names), 2), _ABSENT[:2])
     for column, (name, variable) in enumerate(space.variables.items()):
@@ -39,37 +48,49 @@ def read_rows(run: Run, table: Table) -> Rows:
         if isinstance(variable, Choice):
             settings[:, column, 0] = read_choices(run, table, name, variable)
             continue
-        typed = percentages.scaled_settings(run, table, name, table.numbers_in(name))
+        found = table.numbers_in(name, skip=is_failure if variable.when else None)
+        typed = percentages.scaled_settings(run, table, name, found)
         for row, number in typed.items():
             if isinstance(variable, Integer) and number.value % 1:
                 cell = plain(table.columns[name][row])
                 table.fault(row, name, f"{cell!r} is not a whole number. Correct it.")
             else:
                 settings[row, column] = number[:2]
-    stored = run.standing(run.archive.finished_ids()).outcomes
-    found = [_outcomes(run, table, *pair) for pair in zip(run.goals.told, stored.T, strict=True)]
-    outcomes = np.stack(found, axis=1)
-    points = tidied(space, settings[..., 0].copy())
-    return Rows(points, settings[..., 1], outcomes[..., 0], outcomes[..., 1])
+    return tidied(space, settings[..., 0].copy()), settings[..., 1]
 
 
 def read_notes(run: Run, table: Table) -> list[Measurement]:
-    """The other columns' cells. They are numbers only if that keeps all of them as typed."""
+    """The other columns' cells."""
     notes: list[Measurement] = [{} for _ in table.lines]
-    taken = {*run.space.names, *run.goals.told, ID, *OWN_COLUMNS}
+    taken = {*run.space.names, *run.goals.names, *run.goals.told, ID, *OWN_COLUMNS}
     for name in (name for name in table.columns if name not in taken):
-        cells = {row: cell for row, cell in enumerate(table.columns[name]) if plain(cell)}
-        marks = numbers.decimal_marks(cells.values())
-        mark = marks.pop() if len(marks) == 1 else table.decimal_mark or "."
-        parsed = {row: n for row, c in cells.items() if (n := _noted_number(c, mark)) is not None}
-        if len(parsed) < len(cells) or all(map(is_failure, cells.values())):
-            parsed = {}
-        for row, cell in cells.items():
-            # As text, 1.100 for 1100 could not be told from 1.100 for 1.1 later.
-            is_grouped = mark == "," and type(cell) is str and "." in cell
-            number = numbers.parse(cell, mark) if is_grouped else None
-            notes[row][name] = number.value if number else parsed.get(row, plain(cell))
+        read = read_errors if name in run.goals.errors.values() else read_as_typed
+        for row, note in read(table, name).items():
+            notes[row][name] = note
     return notes
+
+
+def read_errors(table: Table, name: str) -> dict[int, float]:
+    remedy = "Give a standard error of at least 0, or rename the column."
+    found = table.numbers_in(name, remedy, is_failure)
+    for row in (row for row in found if found[row].value < 0):
+        table.fault(row, name, f"it is negative. {remedy}")
+    return {row: number.value for row, number in found.items()}
+
+
+def read_as_typed(table: Table, name: str) -> dict[int, float | str]:
+    """A column's filled cells. They are numbers only if that keeps all of them as typed."""
+    cells = {row: cell for row, cell in enumerate(table.columns[name]) if plain(cell)}
+    marks = numbers.decimal_marks(cells.values())
+    mark = marks.pop() if len(marks) == 1 else table.decimal_mark or "."
+    parsed = {row: n for row, c in cells.items() if (n := _noted_number(c, mark)) is not None}
+    if len(parsed) < len(cells) or all(map(is_failure, cells.values())):
+        parsed = {}
+    for row, cell in cells.items():
+        # As text, 1.100 for 1100 could not be told from 1.100 for 1.1 later.
+        if mark == "," and type(cell) is str and "." in cell and (g := numbers.parse(cell, mark)):
+            parsed[row] = g.value
+    return {row: parsed.get(row, plain(cell)) for row, cell in cells.items()}
 
 
 def note_text(note: object) -> str:

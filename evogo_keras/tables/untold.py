@@ -52,7 +52,7 @@ def first_untold(path: Path, run: Run, lines: Sequence[Sequence[object]]) -> str
 
 def _unknown(run: Run, row: Point, versions: Sequence[Point]) -> str | None:
     """The first column whose cell no version of the point has. The first is the present one."""
-    now, outdated = versions[0], {ROUND, STATUS}
+    now, outdated = versions[0], {ROUND, STATUS, *dict(run.goals.formulas)}
     if row[STATUS] == "pending" != now[STATUS]:
         outdated |= {name for name in run.space.names if _rounds_to(row.get(name), now[name])}
     remarks = plain(row.get(REMARK, "")).split("; ")

@@ -3,13 +3,14 @@
 import csv
 import io
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TextIO
 
 from evogo_keras.run import Run
 from evogo_keras.run.export import ID, OWN_COLUMNS, columns_of
 from evogo_keras.run.files import replacing
+from evogo_keras.run.settings import all_choices
 from evogo_keras.space import Array, Space
 from evogo_keras.tables.numbers import LONGEST_NUMBER
 from evogo_keras.tables.text import FORMULA_STARTS, UNWRITABLE, loose
@@ -30,11 +31,16 @@ def check_names(space: Space, outcomes: Sequence[str]) -> None:
 
 def batch_lines(run: Run, ids: Array) -> Iterator[Sequence[object]]:
     """The columns id, the variables, and an empty one an outcome."""
-    space, rows, outcomes = run.space, run.archive.rows[ids], run.goals.told
-    yield [ID, *space.names, *outcomes]
-    columns = (column.tolist() for column in space.to_columns(rows).values())
-    for line in zip(ids.tolist(), *columns, strict=True):
-        yield [*("None" if cell is None else cell for cell in line), *[None] * len(outcomes)]
+    outcomes = run.goals.told
+    yield [ID, *run.space.names, *outcomes]
+    for line in zip(ids.tolist(), *setting_cells(run, columns_of(run, ids)).values(), strict=True):
+        yield [*line, *[None] * len(outcomes)]
+
+
+def setting_cells(run: Run, columns: Mapping[str, list[object]]) -> dict[str, list[object]]:
+    """An inactive variable's cell is empty, and so an option that is None is spelled out."""
+    gaps = {name: "None" for name, choice in all_choices(run).items() if None in choice.choices}
+    return {k: [gaps.get(k) if c is None else c for c in columns[k]] for k in run.space.names}
 
 
 def export_lines(run: Run, ids: Array) -> Iterator[Sequence[object]]:
@@ -42,11 +48,11 @@ def export_lines(run: Run, ids: Array) -> Iterator[Sequence[object]]:
     check_names(run.space, run.goals.told)
     columns, width = columns_of(run, ids), len(run.space.names)
     has_no_value = run.standing(ids).failed & ~run.archive.entries["pending"][ids]
+    columns |= setting_cells(run, columns)
     first = list(columns).index(run.goals.told[0])
     yield list(columns)
     for failed, cells in zip(has_no_value, zip(*columns.values(), strict=True), strict=True):
-        settings = ["None" if cell is None else cell for cell in cells[: width + 1]]
-        line = settings + [_tidy(cell) for cell in cells[width + 1 :]]
+        line = [*cells[: width + 1], *map(_tidy, cells[width + 1 :])]
         if failed:  # in the place of the first outcome that is not known
             line[line.index(None, first)] = "failed"
         yield line

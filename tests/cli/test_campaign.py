@@ -51,13 +51,13 @@ def test_export_correct_withdraw_and_restore(evogo, started):
     Path("all.csv").write_bytes(Path("all.csv").read_bytes().replace(b"5,water,610", b"6,water,61"))
     assert "may hold results" in evogo("export run.evogo -o all.csv")[2]
     assert "add --correct" in evogo("tell run.evogo all.csv")[2]
-    assert "Best of 2: 61 at" in evogo("tell run.evogo all.csv --correct")[1]
+    assert "Best measured of 2: 61 at" in evogo("tell run.evogo all.csv --correct")[1]
     assert evogo("export run.evogo -o all.csv")[0] == 0
     assert exported(evogo).loc[0, "evogo_remark"] == "value was 610; minutes was 5"
-    assert "Best of 1: 48 at" in evogo("withdraw run.evogo 0")[1]
+    assert "Best measured of 1: 48 at" in evogo("withdraw run.evogo 0")[1]
     assert "no id 9" in evogo("restore run.evogo 0 9")[2]
     assert exported(evogo)["evogo_status"].tolist() == ["withdrawn", "done"]
-    assert "Best of 2: 61 at" in evogo("restore run.evogo 0")[1]
+    assert "Best measured of 2: 61 at" in evogo("restore run.evogo 0")[1]
 
 
 def test_change_lets_in_what_was_outside(evogo, started):
@@ -69,7 +69,7 @@ def test_change_lets_in_what_was_outside(evogo, started):
     assert "--fill 'pH=...'" in evogo("change run.evogo --space wider.toml")[2]
     assert Path("run.evogo").read_bytes() == before
     out = evogo("change run.evogo --space wider.toml --fill pH=7")[1]
-    assert out.startswith("Added 'pH'.\nChanged 'heat'.\nBest of 2: 610")
+    assert out.startswith("Added 'pH'.\nChanged 'heat'.\nBest measured of 2: 610")
     assert evogo("tell run.evogo hot.csv")[0] == 0
     assert exported(evogo)["pH"].tolist() == [7, 7, 6]
 
