@@ -58,7 +58,10 @@ def recommend(arguments: argparse.Namespace) -> int:
     for name in (run.space.names[c] for c in run.space.contexts if run.space.names[c] not in given):
         raise ValueError(f"The best design depends on the context. Add --given '{name}=...'.")
     preference = options.pairs("--prefer", arguments.prefer, run.space) or None
-    advice = optimizer.recommend(preference, given=given, confidence=arguments.confidence)
+    try:
+        advice = optimizer.recommend(preference, given=given, confidence=arguments.confidence)
+    except RuntimeError as error:
+        raise ValueError(error) from None
     if arguments.json:
         print(json.dumps(summary.finite(vars(advice))))
         return 0
@@ -82,8 +85,11 @@ def show_outlook(optimizer: EvoGO, gain: float | None) -> None:
     if has_model and len(run.goals.signs) == 1 and not run.space.contexts:
         from evogo_keras.search.advice import outlook_text
 
-        outlook = optimizer.outlook(gain or 0.0)
-        print(outlook_text(outlook, gain or 0.0, run.goals.names[0]), file=sys.stderr)
+        try:
+            text = outlook_text(optimizer.outlook(gain or 0.0), gain or 0.0, run.goals.names[0])
+        except RuntimeError as error:  # the batch stands without it
+            text = f"There is no outlook. {error}"
+        print(text, file=sys.stderr)
     elif gain is not None:
         needs = f"one objective, no context, the default preset and {LEAST_VALUES} results"
         print(f"There is no outlook, which needs {needs}.", file=sys.stderr)

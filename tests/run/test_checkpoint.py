@@ -107,7 +107,7 @@ def flip_a_value(path):
 @pytest.mark.parametrize(
     ("harm", "message"),
     [
-        (newer, "format 3, which is newer.*Upgrade"),
+        (newer, "format 4, which is newer.*Upgrade"),
         (flip_a_value, "damaged.*checksum"),
         (lambda path: path.write_bytes(path.read_bytes()[:-100]), "damaged"),
         (lambda path: path.write_bytes(path.read_bytes()[:4096]), "damaged"),
