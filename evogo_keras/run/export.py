@@ -92,7 +92,8 @@ def untold_rows(
     told, marks = np.flatnonzero(~run.archive.entries["pending"]), np.array(frame[STATUS], str)
     ids, was_waiting = own_ids(run, frame, rows, values), np.isin(marks, WAITING)
     ids[(sources != "") & (marks != "source")] = -1  # another campaign's own ids
-    has_result = ~(was_waiting & np.isnan(values))
+    has_others = frame.reindex(columns=run.goals.told[1:]).notna().to_numpy().any(axis=1)
+    has_result = ~was_waiting | ~np.isnan(values) | has_others
     is_new = has_result & was_waiting & (ids >= 0) & ~np.isin(ids, told)
     amendments.checked_ids(run, answered := ids[is_new])
     others = np.flatnonzero(has_result & ~is_new & (marks != "withdrawn"))

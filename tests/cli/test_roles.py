@@ -125,6 +125,14 @@ def test_a_change_reports_what_it_removes_and_loses_nothing(full, ok):
     pd.testing.assert_frame_equal(exported()[before.columns], before)
 
 
+def test_an_exported_row_may_lack_the_first_value_of_its_curve():
+    optimizer = eg.EvoGO({"x": (0, 1)}, objectives={"curve": eg.Target([1, 2])})
+    optimizer.ask(2)
+    table = optimizer.export().assign(**{"curve[1]": [3, None]})
+    optimizer.tell(table, table)
+    assert optimizer.export()["evogo_status"].tolist() == ["done", "pending"]
+
+
 def test_errors_follow_their_values(evogo, ok):
     write(space_toml=PLAIN + "[value]\nrange = [0, inf]\n", plain_toml=PLAIN)
     write(named_toml=PLAIN + '[mass]\ngoal = "min"\n')
@@ -170,7 +178,7 @@ def test_rounding_keeps_shared_values_rules_and_inactive_variables():
     ids = run.expect(run.space.canonical(np.c_[a, b, 1 - a - b, b]))
     round_pending(run, ids, shared=["a"])
     points = pd.DataFrame(optimizer.pending())
-    assert points["a"].tolist() == [0.123] * 4 + [0.235] * 4
+    assert points["a"].tolist() == [0.1235] * 4 + [0.2346] * 4
     assert points["d"].isna().tolist() == [True, False, False, False] * 2
     assert run.region.allows(run.archive.rows).all()
 

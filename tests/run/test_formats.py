@@ -74,3 +74,11 @@ def test_format_2_keeps_amendments(tmp_path):
     optimizer.restore([1])
     optimizer.change({"heat": (0, 100), "solvent": eg.Choice(["water", "oil"])})
     assert optimizer.result().history.y.tolist() == [61, 48, 12]
+
+
+def test_format_3_keeps_roles_sources_formulas_and_errors(tmp_path):
+    path, saved = fixture("3-roles", tmp_path)
+    optimizer = eg.EvoGO.load(path)
+    assert optimizer.export().to_csv(index=False).splitlines() == saved["export"]
+    described = json.loads(json.dumps(optimizer.run.describe()))
+    assert {name: described[name] for name in saved["definition"]} == saved["definition"]
