@@ -71,8 +71,8 @@ def recommend(arguments: argparse.Namespace) -> int:
     for name in (name for name in run.goals.names if name in values):
         print(f"  {name} = {estimate_text(values[name], *ends[name])}")
     if run.goals.limits or advice.probability < 1:
-        doubt = "" if advice.feasible else f" No point reaches {100 * arguments.confidence:g} %."
-        chance = f"{100 * advice.probability:.0f} %"
+        doubt = "" if advice.feasible else " No point reaches the confidence asked for."
+        chance = f"about {advice.probability:.0%}"
         print(f"The chance that it meets any limits, and does not fail, is {chance}.{doubt}")
     _show_suspects(advice.suspects)
     return 0

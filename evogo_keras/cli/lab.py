@@ -164,5 +164,5 @@ def _definition(arguments: argparse.Namespace) -> dict[str, Any]:
     if "bounds" not in definition:
         raise ValueError(f"There is no run at {arguments.run}. Start one with --space space.toml.")
     space, stated = definition["bounds"], {name: definition.get(name) for name in ARGUMENTS}
-    writing.check_names(space, Goals.of(**stated, space=space).told)
+    writing.check_names(space, Goals.of(False, **stated, space=space).told)
     return definition

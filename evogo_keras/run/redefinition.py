@@ -69,10 +69,10 @@ def _converted(
     archive.measured, values = _outcomes(run, goals, notes)
     columns = settings.columns_of(run, np.arange(len(old)), math.nan)
     was_active, gaps = run.space.is_active(old.rows), [math.nan] * len(old)
-    for column in run.space.conditions:
-        name = run.space.names[column]
+    for index in run.space.conditions:
+        name = run.space.names[index]
         now, former = columns[name], columns.pop(name + _INACTIVE, gaps)
-        columns[name] = [(now if on else former)[i] for i, on in enumerate(was_active[:, column])]
+        columns[name] = [(now if on else former)[i] for i, on in enumerate(was_active[:, index])]
     added = [name for name in space.names if name not in run.space.names]
     for name in added:
         known = columns.setdefault(name, list(gaps))
@@ -97,8 +97,8 @@ def _converted(
         )
         for point_id in (i for i in lacking if not _is_nan(column[i])):
             archive.unplaced.setdefault(point_id, {})[name] = column[point_id]
-    for point_id, column in np.argwhere(np.isnan(rows)).tolist():
-        archive.unplaced.setdefault(point_id, {}).setdefault(space.names[column], None)
+    for point_id, index in np.argwhere(np.isnan(rows)).tolist():
+        archive.unplaced.setdefault(point_id, {}).setdefault(space.names[index], None)
     archive.add(np.where(np.isnan(rows), space.low, rows), old.proposals(slice(None)))
     archive.entries[:] = old.entries
     archive.entries["value"] = values

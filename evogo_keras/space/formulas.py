@@ -59,10 +59,8 @@ class Target:
         return np.asarray(np.sqrt(mean * residuals.shape[1]))
 
     def describe(self) -> dict[str, object]:
-        value, error = (
-            np.where(np.isfinite(a), a, None).tolist() for a in (self.value, self.error)
-        )
-        return {"target": value, "error": error}
+        both = {"target": self.value, "error": self.error}
+        return {key: np.ma.masked_invalid(part).tolist() for key, part in both.items()}
 
 
 @dataclass(frozen=True)

@@ -104,7 +104,8 @@ class Goals:
             kept["maximize"] = False
             stay = [*objectives, *(f"{name}{MISFIT}" for name in objectives)]
             kept["reference"] = {k: v for k, v in self.reference.items() if k in stay}
-        goals = Goals.of(**kept | {"ranges": None} | given, space=space)
+        kept["ranges"] = None
+        goals = Goals.of(**kept | given, space=space)
         for name in self.variables.keys() & set(goals.told):
             raise ValueError(f"A formula uses the variable {name!r}. Keep it, or change that too.")
         if "ranges" not in given:
@@ -219,7 +220,7 @@ class Goals:
 
 
 def _objectives(objectives: object) -> tuple[dict[str, float], dict[str, Target]]:
-    signs, targets = {}, {}
+    signs, targets = dict[str, float](), {}
     for name, goal in objectives.items() if isinstance(objectives, Mapping) else ():
         if isinstance(goal, Mapping) and "target" in goal:
             goal = Target(goal["target"], goal.get("error", 1.0))
@@ -279,7 +280,7 @@ def _limits(texts: object) -> tuple[Ends, dict[str, Formula], list[str]]:
                 name = f"excess{f' {index}' * (len(parts) > 1)} in {text}"
                 excesses[name] = Formula(part.excess, names)
                 bounded[name] = -math.inf, -math.ulp(0) * (part.relation == "<") + 0.0
-                relations += [text] * (text not in relations)
+                relations += [str(text)] * (text not in relations)
                 continue
             name, factor = names[column], linear[column]
             end = -linear.get(-1, 0.0) / factor + 0.0

@@ -44,7 +44,7 @@ def measurements(
 
 def standard_errors(given: object, count: int, goals: Goals) -> list[Measurement]:
     """As notes, from one number or in the form of the values. A missing one is unknown."""
-    if not isinstance(given, Mapping) and np.ndim(given) == 0:
+    if not np.iterable(given):
         given = dict.fromkeys(goals.scalars, given)
     if isinstance(given, Mapping):
         given = {k: v if np.ndim(v) else [v] * count for k, v in given.items()}

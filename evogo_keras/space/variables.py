@@ -60,7 +60,8 @@ class Real(_Range):
 
     With a `step`, only low, low + step, ... are asked for, as exact decimals. A `tolerance` is the
     standard deviation by which the setting scatters in use; the best point is then the best on
-    average. Any variable may have a condition, as in `when="method == 'sgd'"`, and is otherwise None.
+    average. Any variable may have a condition, as in `when="method == 'sgd'"`, and is
+    otherwise None.
     """
 
     tolerance: float | None = field(default=None, kw_only=True)
@@ -146,7 +147,7 @@ class Choice(_Conditional):
 
 
 class Fidelity(Choice):
-    """How well a point is measured, from `costs` by level. Only the last level's values are results."""
+    """How well a point is measured, from `costs` by level. Only the last level gives results."""
 
     costs: tuple[float, ...]
 
@@ -179,8 +180,8 @@ def _descriptors(given: Any, options: Sequence[object]) -> tuple[tuple[float, ..
         raise ValueError(f"Descriptors must be numbers ({error}). Drop other columns.") from None
     if len(table) != len(options) or table.ndim != 2 or not np.isfinite(table).all():
         raise ValueError(
-            f"Give one row of finite descriptors for each of the {len(options)} options. These have "
-            f"the shape {table.shape}, and {np.sum(~np.isfinite(table))} missing values."
+            f"Give one row of finite descriptors for each of the {len(options)} options. These "
+            f"have the shape {table.shape}, and {np.sum(~np.isfinite(table))} missing values."
         )
     return tuple(map(tuple, table.tolist()))
 

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import evogo_keras as eg
+from evogo_keras.cli import summary
 from evogo_keras.cli.space_file import read_space
 from evogo_keras.evaluation import printed
 from evogo_keras.run.evidence import Evidence
@@ -106,7 +107,8 @@ def test_a_correction_is_questioned_and_outdates_the_formulas(full, ok):
     ok("export run.evogo -o all.csv")
     write(fixed_csv=Path("all.csv").read_text("utf-8-sig").replace(",70,", ",170,"))
     out = ok("tell run.evogo fixed.csv --correct")
-    assert "yield = 170 is outside its range" in out and "Rows corrected: 2" in out
+    assert "yield = 170 is outside its range" in out
+    assert "Rows corrected: 2" in out
     ok("export run.evogo -o all.csv")
     assert exported()["profit"][[1, 4]].tolist() == [63, 63]
 
@@ -198,7 +200,8 @@ def test_rounding_keeps_shared_values_rules_and_inactive_variables():
 def test_a_faulty_space_file_is_explained(evogo, table, file, message):
     write(space_toml=PLAIN + table, f_csv=file)
     code, _, err = evogo("ask run.evogo --space space.toml")
-    assert code == 2 and message in err
+    assert code == 2
+    assert message in err
 
 
 def test_a_program_gets_an_inactive_variable_as_an_empty_text():
@@ -209,6 +212,15 @@ def test_a_program_gets_an_inactive_variable_as_an_empty_text():
     result = eg.minimize(command, space, budget=4, population_size=4, objectives=objectives)
     assert (result.x, result.fun) == ({"on": None, "x": None}, 0)
     assert printed.result('{"curve": [1, null]}', ["curve"]) == {"curve": [1, None]}
+
+
+def test_a_noisy_result_shows_its_estimate_beside_the_best_measured():
+    optimizer = eg.EvoGO({"x": (0, 1)})
+    optimizer.tell({"x": 0.5}, 60)
+    result = optimizer.result()
+    result.update(fun=71.23, interval=(64.4, 78.1), best_measured=60, model=object())
+    assert "measured value: 60\nestimated value: 71 (64 to 78)" in summary.as_text(result, False)
+    assert json.loads(summary.as_json(result))["interval"] == [64.4, 78.1]
 
 
 @pytest.mark.keras
@@ -229,5 +241,6 @@ def test_advice_on_the_command_line(evogo, ok):
     assert advice["x"] == {"heat": pytest.approx(50, abs=5), "time": 4}
     assert "90 % intervals:\n  value = " in ok("recommend run.evogo")
     code, _, err = evogo("ask run.evogo -n 4 --shared heat=1 --gain 0.1 -o next.csv")
-    assert code == 0 and "by more than 0.1" in err
+    assert code == 0
+    assert "by more than 0.1" in err
     assert pd.read_csv("next.csv")["heat"].nunique() == 1
