@@ -96,7 +96,7 @@ def test_kills_during_writes_and_at_any_moment_lose_nothing_that_was_written(pat
 
 def newer(path):
     with sqlite3.connect(path) as connection:
-        connection.execute("PRAGMA user_version = 3")
+        connection.execute("PRAGMA user_version = 4")
 
 
 def flip_a_value(path):
