@@ -59,10 +59,8 @@ class Target:
         return np.asarray(np.sqrt(mean * residuals.shape[1]))
 
     def describe(self) -> dict[str, object]:
-        value, error = (
-            np.where(np.isfinite(a), a, None).tolist() for a in (self.value, self.error)
-        )
-        return {"target": value, "error": error}
+        both = {"target": self.value, "error": self.error}
+        return {key: np.ma.masked_invalid(part).tolist() for key, part in both.items()}
 
 
 @dataclass(frozen=True)
@@ -87,7 +85,7 @@ Formulas = tuple[tuple[str, Formula], ...]
 
 
 def in_order(formulas: Mapping[str, Formula]) -> Formulas:
-    sorter = graphlib.TopologicalSorter({name: f.inputs for name, f in formulas.items()})
+    sorter = graphlib.TopologicalSorter({name: formulas[name].inputs for name in sorted(formulas)})
     try:
         return tuple((name, formulas[name]) for name in sorter.static_order() if name in formulas)
     except graphlib.CycleError as error:
