@@ -49,7 +49,7 @@ class Config:
     Attributes:
         generator: γ's network: "standard", "wide", "deep" or "small", a `keras.Model` from
             (n, d) to (n, d), or a function of d that builds one. In the adaptive preset it sits
-            inside the affine skip, and may be "none".
+            inside the affine skip, and may be "none", which with contexts makes γ affine.
         paired: Whether γ has its pseudo-inverse γ′. False is the paper's Single Net.
         surrogate: "gp", "mlp", "none", or the objective itself written in `keras.ops`, from
             (n, d) to (n,), which is the paper's Real Eval.

@@ -1,6 +1,5 @@
 """The GP of one outcome over the whole space: its kernel, noise and warp are all fitted."""
 
-import os
 import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,8 +17,6 @@ from evogo_keras.run.costs import LINEAR, Scale, rounded
 from evogo_keras.runtime.backend import Tensor
 from evogo_keras.space import Array
 
-K = lambda name, default: float(os.environ.get(name, default))
-
 # More length scales need more points and a longer fit. Each is given at these numbers of variables.
 _VARIABLES = (10, 30)
 _FITTED_POINTS = (200, 512)  # hyperparameters need fewer than the posterior does
@@ -32,10 +29,10 @@ _RATIO = (2.0, 0.5, 1.0, 4.5)  # of the long Matérn's length scales to the shor
 # These parts start small, so that each has to be earned from the data.
 _SHORT, _BAND = (-5.0, 3.0, -28.0, 1.0), (-6.0, 3.0, -28.0, 1.0)
 _SLOPES, _SQUARES = (-4.0, 2.0, -20.0, 5.0), (-6.0, 2.0, -20.0, 5.0)
-_NOISE = (K("N0", -4.0), -24.0, 5.0)  # the start, and the bounds
+_NOISE = (-4.0, -24.0, 5.0)  # the start, and the bounds
 #: The noise's deviation has a flat prior, so a fit ends at the most noise that the data allow.
-_NOISE_POWER = K("NP", 0.5)
-_NOISE_SLOPES = K("NS", 1.5)  # the width of their prior, in all
+_NOISE_POWER = 0.5
+_NOISE_SLOPES = 1.5  # the width of their prior, in all
 _BESIDE_AN_ERROR = 0.01  # of the fitted noise, in a row whose standard error is known
 _WIDTH = (2.0, 1.0, -4.0, 6.0)  # of the warp, in median heights; a wide one is no warp
 _HEAVY_TAILS = 4.0  # Student's degrees of freedom: data can switch a part on or off

@@ -21,9 +21,9 @@ from evogo_keras.space.region import Region
 class BestDesign(Model):
     """Maps rows of contexts to rows of the other variables, in the user's units and their order.
 
-    γ moves each of a few parents to the best design near it for the context, and says which of those
-    is best. A choice is given as its index. `predict` also takes and returns named points, and meets
-    the constraints exactly; a call of the model, or its export, meets them as far as γ has learnt.
+    γ moves each of a few parents to the best design near it for the context, and says which of
+    those is best. A choice is given as its index. `predict` also takes and returns named points,
+    and meets the constraints exactly; a call or an export meets them as far as γ has learnt.
 
     Args:
         generator: The trained γ.
@@ -69,7 +69,11 @@ class BestDesign(Model):
         placing = np.eye(width, dtype="float32")[space.contexts]
         is_design = placing.sum(axis=0) == 0
         order = np.argmax(placing, axis=0)
-        rows = ops.where(is_design, ops.convert_to_tensor(self.parents), ops.take(contexts, order, axis=1)[:, None])
+        rows = ops.where(
+            is_design,
+            ops.convert_to_tensor(self.parents),
+            ops.take(contexts, order, axis=1)[:, None],
+        )
         cube = self.units.to_cube(ops.reshape(rows, (-1, width)))
         steps, scores = self.generator.toward_the_best(cube, ops.zeros_like(cube[:, :1]))
         steps *= ops.tile(ops.convert_to_tensor(self.movable), (ops.shape(contexts)[0], 1))

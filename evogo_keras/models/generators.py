@@ -64,9 +64,21 @@ class Generator(Perceptron):
 class ConditionalGenerator(Residual):
     """From a parent and its conditions to a step in the numbers, in units of the trust region."""
 
-    def __init__(self, dim: int, numbers: int, objectives: int, **kwargs: object) -> None:
-        super().__init__([dim + objectives + 3, *SMALL, numbers], 0.0, 0, **kwargs)
-        self.dim, self.numbers, self.objectives = dim, numbers, objectives
+    def __init__(
+        self,
+        dim: int,
+        numbers: int,
+        objectives: int,
+        hidden: Sequence[int] = SMALL,
+        **kwargs: object,
+    ) -> None:
+        super().__init__([dim + objectives + 3, *hidden, numbers], 0.0, 0, **kwargs)
+        self.dim, self.numbers, self.objectives, self.hidden = (
+            dim,
+            numbers,
+            objectives,
+            tuple(hidden),
+        )
 
     def step(self, parents: Tensor, directions: Tensor, optimism: Tensor, radius: Tensor) -> Tensor:
         parts = [ops.cast(part, "float32") for part in (parents, directions, optimism, radius)]
@@ -80,4 +92,5 @@ class ConditionalGenerator(Residual):
         return outputs[:, :-1] / 4, 4 * outputs[:, -1:]
 
     def get_config(self) -> dict[str, object]:
-        return {name: getattr(self, name) for name in ("dim", "numbers", "objectives", "name")}
+        names = ("dim", "numbers", "objectives", "hidden", "name")
+        return {name: getattr(self, name) for name in names}

@@ -61,12 +61,14 @@ def dots(axes: Axes, x: Array, y: Array, **style: Any) -> PathCollection:
     return axes.scatter(x, y, **style)
 
 
-def mark_feasible(axes: Axes, x: Array, y: Array, is_feasible: Array) -> None:
+def mark_feasible(
+    axes: Axes, x: Array, y: Array, is_feasible: Array, other: str = "infeasible"
+) -> None:
     label = "each evaluation" if is_feasible.all() else "feasible"
     dots(axes, x[is_feasible], y[is_feasible], color="0.6", label=label)
     if not is_feasible.all():
         style = {"marker": "x", "linewidths": 0.7, "color": "C3"}
-        dots(axes, x[~is_feasible], y[~is_feasible], label="infeasible", **style)
+        dots(axes, x[~is_feasible], y[~is_feasible], label=other, **style)
 
 
 def legend_above(axes: Axes) -> None:

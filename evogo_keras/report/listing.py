@@ -4,6 +4,7 @@ import numpy as np
 
 from evogo_keras.report import markup
 from evogo_keras.run import Run
+from evogo_keras.run.archive import SOURCE
 from evogo_keras.run.export import ID, OWN_COLUMNS, REMARK, ROUND, STATUS, columns_of, statuses
 from evogo_keras.run.result import History
 
@@ -22,6 +23,7 @@ def listing(run: Run, history: History) -> list[str]:
 
     columns = columns_of(run, order[places])
     first = [ID, STATUS, ROUND, *(name for name in run.goals.names if name in columns)]
+    first += [SOURCE] * (SOURCE in columns)
     names = [*first, *(n for n in columns if n not in (*first, *OWN_COLUMNS))][:_MOST_COLUMNS]
     names += [REMARK] * any(columns[REMARK])
     rows, size = {}, 0

@@ -37,14 +37,14 @@ _ROUND_WIDTH = 0.5
 
 
 def convergence(run: Result | History) -> Figure:
-    """Every value, and the best so far."""
+    """Every value, and the best measured."""
     history = history_in(run)
     figure, (axes,) = grid(1, (7, 4))
     shown, best = thinned(real_rows(history)), history.best_so_far
-    mark_feasible(axes, shown + 1, history.y[shown], history.feasible[shown])
+    mark_feasible(axes, shown + 1, history.y[shown], history.feasible[shown], _others(history))
     steps = np.flatnonzero(np.diff(best, prepend=np.nan, append=np.nan)[:-1] != 0)
     steps = np.append(steps, len(best) - 1) if len(best) else steps
-    axes.step(steps + 1, best[steps], where="post", label="best so far")
+    axes.step(steps + 1, best[steps], where="post", label="best measured")
     axes.set(xlabel="evaluations", yscale=scale_of(history.y[shown]))
     name_axis(axes, "y", short(history.standing.goals.names[0]))
     axes.legend()
@@ -52,7 +52,7 @@ def convergence(run: Result | History) -> Figure:
 
 
 def progress(run: Result | History) -> Figure:
-    """Each outcome by round, with the best so far. With several objectives, the hypervolume too."""
+    """Each outcome by round, with the best measured; with several objectives, the hypervolume."""
     return figure_of(progress_panels(history_in(run)), (5, 3.6))
 
 
@@ -105,13 +105,17 @@ def front_panels(history: History) -> list[Panel]:
     ]
 
 
+def _others(history: History) -> str:
+    return "infeasible" if history.space.fidelity is None else "cheap or infeasible"
+
+
 def _draw_rounds(history: History, outcome: int, axes: Axes) -> None:
     goals, rounds = history.standing.goals, history.generation
     name, values = goals.names[outcome], history.standing.outcomes[:, outcome]
     rows = real_rows(history, outcome)
     shown = thinned(rows)
     x = rounds[shown] + _ROUND_WIDTH * (np.random.default_rng(0).random(len(shown)) - 0.5)
-    mark_feasible(axes, x, values[shown], history.feasible[shown])
+    mark_feasible(axes, x, values[shown], history.feasible[shown], _others(history))
     limits = [end for end in goals.limits.get(name, ()) if np.isfinite(end)]
     for end in limits:
         axes.axhline(end, color="C3", linewidth=1, linestyle="--")
@@ -122,7 +126,7 @@ def _draw_rounds(history: History, outcome: int, axes: Axes) -> None:
         np.minimum.at(costs, groups, goals.signs[name] * values[good])
         best = goals.signs[name] * np.minimum.accumulate(costs)
         every = -(-len(steps) // _MOST_ROUNDS)
-        axes.plot(steps, best, "o-", label="best so far", ms=4, markevery=every, ds="steps-post")
+        axes.plot(steps, best, "o-", label="best measured", ms=4, markevery=every, ds="steps-post")
     limit(axes, "y", values[rows], limits)
     mark_beyond(axes, x, values[shown])
     name_axis(axes, "y", short(name))

@@ -30,13 +30,12 @@ from evogo_keras.report.drawing import (
     usual_range,
     variable_columns,
 )
-from evogo_keras.report.insight import Insight, insight_of
+from evogo_keras.report.insight import MOST_SHARES, Insight, insight_of
 from evogo_keras.run.result import History, Result
 from evogo_keras.space import Array, Space
 from evogo_keras.space.variables import Choice
 
 SLICES = 6
-_MOST_BARS = 12
 _GRID = 41  # values along a variable
 _BEHIND = 150  # measurements that are drawn behind an estimate
 _ROOM = 0.25  # of the measured range, by which an interval may widen an axis
@@ -53,7 +52,7 @@ _STAR: dict[str, Any] = {
 
 
 def importance(run: Result | History, outcome: str | None = None) -> Figure:
-    """Which variables matter: how much the estimates change when one is shuffled among the rows."""
+    """Which variables matter: each one's share of the value's changes, with a 90 % interval."""
     history = history_in(run)
     return figure_of(importance_panels(history, outcome_index(history, outcome)), (5, 3.6))
 
@@ -116,7 +115,8 @@ def contour_panels(
 
 def validation_panels(history: History, outcome: int) -> list[Panel]:
     draw = functools.partial(_draw_validation, history, outcome)
-    return [Panel("Predicted against measured", draw)] * insight_of(history).is_ready
+    has_gp = insight_of(history).is_ready and insight_of(history).validation(outcome) is not None
+    return [Panel("Predicted against measured", draw)] * has_gp
 
 
 def _columns(history: History, outcome: int, names: Sequence[str] | None) -> list[int]:
@@ -126,15 +126,17 @@ def _columns(history: History, outcome: int, names: Sequence[str] | None) -> lis
 
 def _draw_importance(history: History, outcome: int, axes: Axes) -> None:
     insight = insight_of(history)
-    ranked, shares = insight.ranked(outcome), 100 * insight.shares(outcome)
-    shown, rest = ranked[:_MOST_BARS], ranked[_MOST_BARS:]
+    ranked, band = insight.shares(outcome)
+    shown, rest = ranked[:MOST_SHARES], ranked[MOST_SHARES:]
     labels = tick_labels([history.space.names[column] for column in shown])
     labels += [f"{len(rest):,} others"] * bool(rest)
-    widths = [*shares[shown], shares[rest].sum()][: len(labels)]
-    bars = axes.barh(range(len(labels)), widths, 0.7, color=["C0"] * len(shown) + ["0.7"])
-    axes.bar_label(bars, fmt="%.0f", padding=2, fontsize="small")
+    median, low, high = 100 * np.array(band)[:, : len(labels)]
+    colours, errors = ["C0"] * len(shown) + ["0.7"], [median - low, high - median]
+    bars = axes.barh(range(len(labels)), median, 0.7, color=colours, xerr=errors)
+    texts = [" to ".join(dict.fromkeys(f"{end:.0f}" for end in ends)) for ends in np.c_[low, high]]
+    axes.bar_label(bars, texts, padding=2, fontsize="small")
     name_ticks(axes, "y", labels)
-    axes.set(xlim=(0, 1.12 * max(widths) or 1), ylim=(max(len(labels), 4) - 0.4, -0.6))
+    axes.set(xlim=(0, 1.3 * max(high) or 1), ylim=(max(len(labels), 4) - 0.4, -0.6))
     name_axis(axes, "x", f"share of the effect on {short(insight.goals.names[outcome], 12)} (%)")
 
 
@@ -163,10 +165,11 @@ def _draw_slice(history: History, outcome: int, column: int, axes: Axes) -> None
         axes.scatter(insight.anchor[column], here, **_STAR)
         label_variable(axes, "x", space, column)
     value_axis = "x" if isinstance(variable, Choice) else "y"
-    ends = np.array(usual_range(values[real]))
+    known = values[real] if len(real) else median  # all may be from other campaigns
+    ends = np.array(usual_range(known))
     room = ends + _ROOM * np.ptp(ends) * np.array([-1, 1])
     band = np.clip([low.min(), high.max()], *room)
-    limit(axes, value_axis, values[real], [here, *usual_range(median), *band])
+    limit(axes, value_axis, known, [here, *usual_range(median), *band])
     name_axis(axes, value_axis, name)
 
 
@@ -209,7 +212,9 @@ def _draw_map(history: History, outcome: int, pair: list[int], is_doubt: bool, a
 
 def _draw_validation(history: History, outcome: int, axes: Axes) -> None:
     insight = insight_of(history)
-    _, measured, (median, low, high), _ = insight.validation(outcome)
+    check = insight.validation(outcome)
+    assert check is not None
+    _, measured, (median, low, high), _ = check
     barred = thinned(np.arange(len(measured)), _MOST_ERROR_BARS)
     axes.vlines(measured[barred], low[barred], high[barred], color="C0", alpha=0.2, linewidth=1)
     dots(axes, measured, median, color="C0", label="left out")

@@ -77,8 +77,8 @@ def rounded(heights: Array, bits: int = 24) -> Array:
 class Scale(NamedTuple):
     """Between values and a GP's targets, in any array library. The fields may be arrays.
 
-    A value is `zero + unit * height`, where the unit of what is maximized is negative. Its target is
-    (asinh(height / width) - shift) / scale. Values lie from `low` to `high`.
+    A value is `zero + unit * height`, where the unit of what is maximized is negative. Its target
+    is (asinh(height / width) - shift) / scale. Values lie from `low` to `high`.
     """
 
     zero: Tensor

@@ -10,7 +10,6 @@ from evogo_keras.run.archive import Aside, Origin, fingerprints
 from evogo_keras.run.front import Standing
 from evogo_keras.run.run import Run
 from evogo_keras.space import Array
-from evogo_keras.space.goals import ERROR
 from evogo_keras.space.variables import is_number
 
 LEAST_VALUES = 3  # of each outcome; two points say nothing of a length scale
@@ -56,8 +55,8 @@ class Evidence:
         standing = replace(standing, is_allowed=standing.is_allowed & ~is_aside)
         sources = sum(((labels == name) * k for k, name in enumerate(names, 1)), 0 * ids)
         errors = {}
-        for name in run.goals.scalars if archive.measured else ():
-            noted = (archive.measured.get(i, {}).get(name + ERROR) for i in ids.tolist())
+        for name, key in run.goals.errors.items() if archive.measured else ():
+            noted = (archive.measured.get(i, {}).get(key) for i in ids.tolist())
             errors[name] = np.array([note if is_number(note) else np.nan for note in noted], float)
         rounds = archive.entries["generation"][ids]
         chosen = rounds[archive.entries["origin"][ids] > Origin.DESIGN]

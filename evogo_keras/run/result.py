@@ -47,6 +47,7 @@ class History:
     ids: Array | None = None
     constraints: tuple[object, ...] = ()  # on the inputs, as plain data
     evidence: Evidence | None = None  # what the report's models learn from
+    weights: Array = field(default_factory=lambda: np.empty(0))  # of γ, with contexts
 
     def __len__(self) -> int:
         return len(self.y)
@@ -101,7 +102,7 @@ class History:
 
     @property
     def best_so_far(self) -> Array:
-        """The best feasible `y` after each evaluation."""
+        """The best measured feasible `y` after each evaluation."""
         better = np.fmax if self.maximize else np.fmin
         counts = self.feasible & np.isfinite(self.y)
         return np.asarray(better.accumulate(np.where(counts, self.y, np.nan)))
@@ -131,8 +132,8 @@ class Result(OptimizeResult):
     """SciPy's `OptimizeResult`, with `history` added.
 
     Attributes:
-        x: The best measured point; None if no evaluation has succeeded. With several objectives, the
-            front's most balanced point. If none is feasible, the nearest to being so.
+        x: The best measured point; None if no evaluation has succeeded. With several objectives,
+            the front's most balanced point. If none is feasible, the nearest to being so.
         fun: Its value, or that of its first objective. A point's replicates count by their mean.
         interval: Only where `minimize` has met noise or a tolerance. Then `x` is the measured point
             that the model ranks best, `fun` is the model's estimate there, and this is its 90 %
@@ -197,6 +198,7 @@ def history_of(run: Run) -> History:
         ids,
         tuple(run.region.described),
         evidence,
+        getattr(run.cursor.state, "weights", np.empty(0)),
     )
 
 

@@ -15,9 +15,6 @@ from evogo_keras.run.front import Standing
 from evogo_keras.run.matching import matched
 from evogo_keras.run.state import STATES, Cursor, Trace
 from evogo_keras.space import Array, Space, limits
-from evogo_keras.space.constraints import Constraint
-from evogo_keras.space.expressions import Comparison, number
-from evogo_keras.space.formulas import substituted
 from evogo_keras.space.goals import ARGUMENTS, Goals
 from evogo_keras.space.measurements import Measurement
 from evogo_keras.space.points import is_same
@@ -83,18 +80,7 @@ class Run:
         return float(self.space.costs(self.archive.rows[is_paid]).sum())
 
     def asked_region(self) -> Region:
-        """The region, within the limits on formulas of the variables alone."""
-        goals, known = self.goals, []
-        for name, (low, high) in goals.limits.items():
-            if value := substituted(name, goals.formulas, goals.variables):
-                sides = [(number(low), value)] * (low > -np.inf) + [(value, number(high))] * (
-                    high < np.inf
-                )
-                label = f"the limit on {name!r}"
-                known += [
-                    Constraint.of(label, Comparison(a, "<=", b), self.space) for a, b in sides
-                ]
-        return Region(self.space, self.region.constraints + known) if known else self.region
+        return self.region.within(self.goals)
 
     def values(self, ids: Array) -> Array:
         """Of the first objective."""

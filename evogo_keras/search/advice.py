@@ -29,6 +29,7 @@ Value = TypeVar("Value")
 
 NINETY_PERCENT = 1.6449  # deviations to each side
 CANDIDATES = 2000  # evaluated points, and as many neighbours
+_UNSEEN = 10  # rows; among few, a peak hides that no left-out row has warned of
 _LOOKS = 2  # among the neighbours of the best candidates
 _DRAWS, _JOINT_DRAWS = 200, 2000
 _NEARLY_AS_SURE = (
@@ -90,10 +91,10 @@ def predict(outcomes: Outcomes, rows: Array) -> Prediction:
     return Prediction(_as_told(means, goals), _as_told(stds, goals))
 
 
-def estimates(outcomes: Outcomes, rows: Array) -> Array:
+def estimates(outcomes: Outcomes, rows: Array, widening: float = 1.0) -> Array:
     """Draws of each quantity's true target at each row."""
     mean, std = outcomes.marginals(rows)
-    std *= _calibrations(outcomes)
+    std *= widening * _calibrations(outcomes)
     if FAILURE in outcomes.fits:  # a failure by chance is one too
         index = list(outcomes.fits).index(FAILURE)
         std[index] = np.sqrt(std**2 + _noises(outcomes, outcomes.encoding(rows)))[index]
@@ -105,10 +106,10 @@ def holding(outcomes: Outcomes, held: Array | None) -> Outcomes:
     space = outcomes.space
     held = np.full((1, len(space.names)), np.nan) if held is None else held.copy()
     if len(held) > 1 or np.isnan(held[0, space.contexts]).any():
-        names = [space.names[column] for column in space.contexts]
+        names = "".join(f", and {space.names[column]!r} needs one" for column in space.contexts)
         raise ValueError(
-            f"A recommendation is for one value of each given variable, and of each context{f' in {names}' * bool(names)}. "
-            'Pass those as given={"name": value}. With contexts, optimizer.model has them all.'
+            f"A recommendation is for one value of each given variable{names}. Pass "
+            'given={"name": value}. With contexts, optimizer.model has the designs for all.'
         )
     if space.fidelity is not None:
         held[0, space.fidelity] = space.high[space.fidelity]
@@ -185,9 +186,11 @@ def best_of(
 
 def band(outcomes: Outcomes, rows: Array) -> Array:
     """The 5 %, 50 % and 95 % quantiles of each quantity's true value, at each row."""
-    import os
-    vs = outcomes.variants if os.environ.get("VA") else [outcomes]
-    values = np.concatenate([v.objectives.scales.values(np, estimates(v, rows)) for v in vs], axis=2)
+    widening = 1 + _UNSEEN / len(outcomes.evidence.rows)
+    draws = [
+        v.objectives.scales.values(np, estimates(v, rows, widening)) for v in outcomes.variants
+    ]
+    values = np.concatenate([part[..., :: 1 + len(rows) // 100] for part in draws], axis=2)
     return np.asarray(np.quantile(values, [0.05, 0.5, 0.95], axis=2, method="hazen"))
 
 
@@ -205,7 +208,7 @@ def check_outlook(run: Run, gain: object) -> None:
 
 
 def outlook(outcomes: Outcomes, rows: Array, gain: float) -> Outlook:
-    """Over the best measured value; or where replicates have shown noise, over the best true one."""
+    """Over the best measured value; or where replicates have shown noise, the best true one."""
     evidence, standing = outcomes.evidence, outcomes.evidence.standing
     if not len(standing.front):
         raise RuntimeError("There is no feasible result to gain on yet. Ask and tell a batch.")
@@ -227,7 +230,7 @@ def outlook(outcomes: Outcomes, rows: Array, gain: float) -> Outlook:
     return Outlook(float(np.mean(gains > gain)), float(gains.mean()))
 
 
-def outlook_text(found: Outlook, gain: float, name: str) -> str:
+def outlook_text(found: Outlook, gain: float, name: str, batch: str = "this batch") -> str:
     amount = f" by more than {gain:g}" if gain else ""
     chance = (
         f"{found.probability:.0%}"
@@ -237,7 +240,7 @@ def outlook_text(found: Outlook, gain: float, name: str) -> str:
         else "over 99%"
     )
     return (
-        f"The chance that this batch improves {name}{amount} is {chance}, and its expected gain "
+        f"The chance that {batch} improves {name}{amount} is {chance}, and its expected gain "
         f"is {found.expected:.2g}."
     )
 

@@ -1,7 +1,6 @@
 """The settings that each point of a batch must have: given ones, shared ones, and its fidelity."""
 
 import math
-import os
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from evogo_keras.space.design import uniform_rows
 from evogo_keras.space.region import Region
 
 _CHEAP_SHARE = 0.5  # of a batch's cost, while a cheap level is worth it
+_THRIFT = 0.75  # it must explain more of the variance than its share of the price, to this power
 _COMPARED = 100  # rows on which two levels are compared
 _KEPT = 10**-9  # of a cost, so that ten points of 0.1 cost no more than 1
 
@@ -52,16 +52,14 @@ def _worths(outcomes: Outcomes, costs: Array, rng: Rng) -> Array:
     for level, cost in enumerate(costs[:-1]):
         rows[:, outcomes.space.fidelity] = level
         likeness = outcomes.likeness(outcomes.encoding.as_results(rows), outcomes.encoding(rows))
-        if os.environ.get("V"):
-            print(round(likeness, 2), end=" ")
-        worths.append(likeness**2 / (cost / costs[-1]) ** float(os.environ.get("FW", 0.75)) - 1)
+        worths.append(likeness**2 / (cost / costs[-1]) ** _THRIFT - 1)
     return np.array(worths)
 
 
 def sharing(region: Region, request: Request, wanted: Array, held: Array, rng: Rng) -> Array:
     """The held settings, with a few of the `wanted` rows' values for each shared variable.
 
-    The first of those rows is the best, and keeps its values. So does each that is most unlike them.
+    The first of those rows is the best, and keeps its values. The others are medoids.
     """
     space, held = region.space, held[: len(wanted)].copy()
     cube = space.encode(wanted)

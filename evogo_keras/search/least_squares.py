@@ -1,7 +1,5 @@
 """Matching a curve: Gauss-Newton steps on a GP of its residuals, fitted near a good point."""
 
-import os
-
 import numpy as np
 from scipy import optimize
 
@@ -17,9 +15,7 @@ _SCATTER = 0.3  # of the step: the other points show the next GP the slopes ther
 _BASINS, _APART = 4, 0.15  # the most that are looked at, and their distance along a usual axis
 _WORTH_GOING_ON = 0.05  # the share of the misfit that a step is expected to remove
 _DIFFERENCE = 1e-4  # in the GP's own cube
-_NOISY = float(
-    os.environ.get("LN", 0.3)
-)  # the share of the points that the whole space's GP leaves to noise
+_NOISY = (0.01, 0.3)  # the noise's variance and its share of the points, which hide the slopes
 
 
 def rows_for(run: Run, outcomes: Outcomes, count: int, taken: Array, rng: Rng) -> Array:
@@ -64,9 +60,7 @@ def _step(
         outcomes.fitter, (inputs[near] - here) / zoom + centre, residuals[near], centre
     )
     low, high = np.maximum(-radius, -here[:numbers]), np.minimum(radius, 1 - here[:numbers])
-    if (
-        local.noise > 1e-2 and local.noise_share > _NOISY and len(near) < len(inputs)
-    ):  # from close by, noise hides the slopes
+    if local.noise > _NOISY[0] and local.noise_share > _NOISY[1] and len(near) < len(inputs):
         step, gain = _solved(whole.posterior, here, low, high, is_free)
         return step, gain, radius
     step, gain = _solved(local.posterior, centre, low / zoom[0], high / zoom[0], is_free)

@@ -97,7 +97,9 @@ class Outcomes:
         if self.objective_count > 1:
             rows = self.elites
         else:
-            rows = np.unique(evidence.rows[np.union1d(best, [*self.fits.values()][0].rows)], axis=0)
+            rows = np.unique(
+                evidence.rows[np.union1d(best, next(iter(self.fits.values())).rows)], axis=0
+            )
         rows = region.repaired(space.snapped(rows), rng)
         own = evidence.rows[best[standing.is_allowed[best] & ~standing.failed[best]]]
         own = own[(self.encoding.as_results(region.pinned(own)) == self.encoding(own)).all(axis=1)]
@@ -145,7 +147,9 @@ class Outcomes:
             return [self] * _VARIANTS
         rng, found = self.evidence.rng("variants"), [dict(self.fits) for _ in range(_VARIANTS)]
         for name in self.evidence.standing.goals.scalars:
-            for fits, gp in zip(found, self.fitter.variants(self.fits[name].gp, _VARIANTS, rng), strict=True):
+            for fits, gp in zip(
+                found, self.fitter.variants(self.fits[name].gp, _VARIANTS, rng), strict=True
+            ):
                 fits[name] = fits[name]._replace(gp=gp)
         return [replace(self, fits=fits) for fits in found]
 
@@ -192,8 +196,8 @@ class Outcomes:
             return np.zeros(len(rows))
         gp, inputs = self.fits[FAILURE].gp, self.encoding(rows)
         mean, std = (moment[:, 0] for moment in gp.posterior.moments(inputs))
-        deviations = gp.calibration * np.sqrt(std**2 + gp.noise_at(inputs))
-        return np.asarray(special.ndtr((mean - gp.scale.targets(np, 0.0)) / deviations))
+        deviations = np.sqrt(std**2 + gp.noise)
+        return np.asarray(special.ndtr(mean / deviations))
 
     def likeness(self, first: Array, second: Array) -> float:
         """The correlation of the true values at some inputs with measurements at as many others."""
@@ -214,10 +218,8 @@ class Outcomes:
         That has every option and level tried in good company. It counts by their share of the
         variables, since among continuous ones it would only fill the corners of the box.
         """
-        import os
-
         hope = float(np.mean(self.space.step_widths(np.zeros(self.space.dim)) > _COARSE))
-        hope *= float(np.mean(self.evidence.standing.is_allowed)) ** float(os.environ.get("HP", 1))
+        hope *= float(np.mean(self.evidence.standing.is_allowed))
         fits = {name: fit._replace(gp=fit.hoping) for name, fit in self.fits.items()}
         for name in self.evidence.standing.goals.signs.keys() & fits.keys():
             gp = fits[name].gp
@@ -260,7 +262,9 @@ def _fitted(
 
         return Fitted(curve := fit_curve(fitter, inputs, values, centre), curve, rows, rows[:0])
     if name == FAILURE:
-        gp = fitter.fit(inputs, values, Scale(0.0, 1.0), centre, warps=False)
+        from evogo_keras.gp.classifier import classified
+
+        gp = classified(fitter.fit(inputs, values, Scale(0.0, 1.0), centre, warps=False), values)
         return Fitted(gp, gp, rows, rows[:0])
 
     def fit(kept: Array) -> "Outcome":

@@ -41,12 +41,8 @@ class Plan(NamedTuple):
 
 
 def plan(run: Run, count: int, ready: Readiness) -> Plan:
-    has_pool, goals, entries = (
-        run.config.has_pool and ready.outcomes,
-        run.goals,
-        run.archive.entries,
-    )
-    known = len(run.archive.teaching_ids())
+    has_pool, goals = run.config.has_pool and ready.outcomes, run.goals
+    entries, known = run.archive.entries, len(run.archive.teaching_ids())
     most = min(count, max(_WORTH_CHOOSING, _FOR_EACH_VALUE * known)) * has_pool
     if run.space.contexts and has_pool:
         return Plan(0, 0, 0, "each context has its own best design", contextual=count)
@@ -59,14 +55,13 @@ def plan(run: Run, count: int, ready: Readiness) -> Plan:
         return Plan(0, most, count - most, reason)
     failures = np.sum(~np.isfinite(entries["value"]) & ~entries["pending"])
     is_failing = failures > _OFTEN * known and count < SIZES[1]
-    if run.is_plain and not is_failing and Aside.SOURCE not in entries["aside"]:
+    is_limited = is_failing or run.region.numerical or run.space.conditions or not goals.is_plain
+    if not is_limited and Aside.SOURCE not in entries["aside"]:
         wanted = float(np.interp(count, SIZES, (_WORTH_CHOOSING, 0)))
         reason = "the GPs choose a few points well, and the population makes many"
     else:
         wanted = max(_WORTH_CHOOSING, _UNDER_CONSTRAINTS * count)
-        reason = (
-            "the population knows constraints and failures only as a penalty, and no other campaign"
-        )
+        reason = "the population knows limits and failures only as a penalty, and no source"
     chosen = min(most, math.ceil(wanted))
     if ready.population:
         return Plan(count - chosen, chosen, 0, reason if has_pool else "there is no pool")

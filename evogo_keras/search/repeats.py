@@ -1,4 +1,4 @@
-"""Keeping luck out of a run's answer: finding out whether there is noise, and repeating the best."""
+"""Keeping luck out of a run's answer: finding out if there is noise, and repeating the best."""
 
 from typing import TYPE_CHECKING
 
@@ -80,4 +80,7 @@ def _seems_noisy(search: "Proposer", least: float) -> bool:
     if Origin.CHOSEN not in run.archive.entries["origin"] and run.cursor.successor:
         return bool(run.cursor.successor.reliability < _EXPLAINED)
     gps = (fit.gp for name, fit in search.outcomes().fits.items() if name)
-    return any(gp.noise > _AUDIBLE and gp.noise_share * gp.targets.shape[-1] > least for gp in gps)
+    return any(
+        gp.noise > _AUDIBLE and gp.noise_share > min(least / gp.targets.shape[-1], 1 / 3)
+        for gp in gps
+    )

@@ -9,7 +9,9 @@ from scipy import sparse
 from evogo_keras.space import constraints as reading
 from evogo_keras.space.constraints import Constraint, Rule
 from evogo_keras.space.digits import rounding_errors
-from evogo_keras.space.expressions import ROUNDING
+from evogo_keras.space.expressions import ROUNDING, Comparison, number
+from evogo_keras.space.formulas import substituted
+from evogo_keras.space.goals import Goals
 from evogo_keras.space.rules import enforce
 from evogo_keras.space.space import Array, Space
 from evogo_keras.space.variables import Real
@@ -83,6 +85,17 @@ class Region:
     @property
     def has_functions(self) -> bool:
         return reading.FUNCTION in self.described
+
+    def within(self, goals: Goals) -> "Region":
+        """With the limits on formulas of the variables alone, which are known beforehand."""
+        known = []
+        for name, (low, high) in goals.limits.items():
+            if value := substituted(name, goals.formulas, goals.variables):
+                sides = [(number(low), value), (value, number(high))]
+                comparisons = (Comparison(left, "<=", right) for left, right in sides)
+                bounding = itertools.compress(comparisons, np.isfinite([low, high]))
+                known += [Constraint.of(f"the limit on {name!r}", c, self.space) for c in bounding]
+        return Region(self.space, [*self.constraints, *known]) if known else self
 
     def holding(self, held: Array | None) -> "Region":
         region = object.__new__(Region)

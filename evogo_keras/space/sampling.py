@@ -13,7 +13,7 @@ def latin_hypercube(count: int, dim: int, rng: np.random.Generator) -> Array:
 
 
 def stratified_normals(rows: int, count: int) -> Array:
-    """The same quantiles of a normal distribution in each row, in another order: (rows, 1, count)."""
+    """A normal distribution's quantiles, in another order in each row: (rows, 1, count)."""
     quantiles = np.tile(ndtri((np.arange(count) + 0.5) / count), (rows, 1, 1))
     return np.random.default_rng(0).permuted(quantiles, axis=2)
 

@@ -4,7 +4,6 @@ Its state is γ's weights, which are kept from round to round.
 """
 
 import json
-import os
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -105,7 +104,9 @@ def best_design(
 def _parents(outcomes: Outcomes, rng: Rng) -> Array:
     """A few designs, of which the GPs expect one to do well in any context."""
     space, contexts = outcomes.space, outcomes.space.contexts
-    known = space.snapped(outcomes.evidence.rows[[*outcomes.fits.values()][0].rows[: _COMPARED[0]]])
+    known = space.snapped(
+        outcomes.evidence.rows[next(iter(outcomes.fits.values())).rows[: _COMPARED[0]]]
+    )
     has_options = bool(space.options.keys() - set(contexts))
     if has_options:
         known = np.vstack(

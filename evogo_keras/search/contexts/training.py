@@ -7,7 +7,7 @@ from keras import ops
 from evogo_keras.config import Config
 from evogo_keras.layers.precision import array_library, float64_allowed
 from evogo_keras.models.compiled import compile_function, in_chunks
-from evogo_keras.models.generators import ConditionalGenerator
+from evogo_keras.models.generators import SMALL, ConditionalGenerator
 from evogo_keras.models.loop import Callbacks, TrainingLoop, optimizer_of
 from evogo_keras.models.train_steps import Logs, ModelWithTerms
 from evogo_keras.run.state import Losses
@@ -36,11 +36,13 @@ _CHUNK = 256  # rows
 class ContextModel(ModelWithTerms):
     """Each parent's cost is mean - β std with penalties. The scores learn whose is the lowest."""
 
-    def __init__(self, structure: Structure, constraints: tuple[Comparison, ...]) -> None:
+    def __init__(
+        self, structure: Structure, constraints: tuple[Comparison, ...], is_affine: bool
+    ) -> None:
         super().__init__(name="contexts", autocast=False)
         self.parts = lambda: (structure, constraints)  # untracked
         sizes = structure.dim, structure.kernel.axes.numbers + 1, 1
-        self.generator = ConditionalGenerator(*sizes, name="generator")
+        self.generator = ConditionalGenerator(*sizes, () if is_affine else SMALL, name="generator")
         self.track(["loss", "expectation", "violation"])
         self.built = True
 
@@ -85,10 +87,11 @@ class ContextTrainer:
         self,
         structure: Structure,
         constraints: tuple[Comparison, ...],
+        is_affine: bool,
         steps: int,
         optimizer: str | keras.Optimizer | None,
     ) -> None:
-        self.model = model = ContextModel(structure, constraints)
+        self.model = model = ContextModel(structure, constraints, is_affine)
         optimizer = optimizer_of(optimizer, Cooling(steps), beta_2=0.99)
         self.loop = TrainingLoop(
             model, optimizer, steps, [(_CONTEXTS, _BATCH)], 100, keep_best=False
@@ -132,7 +135,12 @@ def trained(
     space, region = outcomes.space, outcomes.region
     constraints = tuple(c.tree for c in region.numerical if c.tree)
     trainer = loans.get(
-        ContextTrainer, Structure.of(outcomes), constraints, steps, config.optimizer
+        ContextTrainer,
+        Structure.of(outcomes),
+        constraints,
+        config.generator == "none",
+        steps,
+        config.optimizer,
     )
     generator = trainer.model.generator
     generator.reset(rng)
