@@ -14,7 +14,8 @@ from evogo_keras.runtime import backend
 #: As a `surrogate` setting, this stands for the task's own function.
 EXACT = "exact"
 #: Raised whenever a method's seeded output changes, which retires its records. The rest are at 1.
-REVISIONS = {"paper": 3, "bogp": 2, "gpeme": 2, "turbo": 2, "sa-lseo-le": 2}
+#: That of "pool" counts for the default preset's runs in which the pool has a share.
+REVISIONS = {"pool": 2, "paper": 3, "bogp": 2, "gpeme": 2, "turbo": 2, "sa-lseo-le": 2}
 _WORTH_SAVING = 120  # seconds
 
 

@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass, replace
 from evogo_keras.config import configure
 from evogo_keras.experiments import estimates, laptop
 from evogo_keras.experiments.catalogue import Experiment
-from evogo_keras.experiments.methods import WITH_TORCH, Method
+from evogo_keras.experiments.methods import REVISIONS, WITH_TORCH, Method
 from evogo_keras.experiments.tasks import Task
 from evogo_keras.search.plan import SIZES
 from evogo_keras.space.limits import whole_number
@@ -36,12 +36,14 @@ class RunSpec:
         if method.preset:
             usual = vars(configure(method.preset))
             settings = {k: v for k, v in settings.items() if k not in usual or v != usual[k]}
+        is_pooled = self.task.batch_size < SIZES[1] or self.task.has_goals
+        is_pooled &= method.preset == "adaptive" and settings.get("pool") != "none"
         return {
             "task": {name: value for name, value in asdict(self.task).items() if name != "name"},
             "method": "evogo" if settings else method.name,
             "settings": settings,
             "guesses": method.guesses,
-            "revision": method.revision,
+            "revision": method.revision + is_pooled * (REVISIONS["pool"] - 1),
             "seed": self.seed,
         }
 

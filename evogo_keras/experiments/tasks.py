@@ -40,6 +40,11 @@ class Task:
         return self.problem in CAMPAIGNS
 
     @property
+    def has_goals(self) -> bool:
+        """Whether a task with large batches has constraints or several objectives."""
+        return self.problem in ("keane30", "curved30")
+
+    @property
     def is_race(self) -> bool:
         """Whether methods are compared by wall time, so that a time cap counts the simulator."""
         return self.problem == "hopper"

@@ -29,7 +29,9 @@ Value = TypeVar("Value")
 
 NINETY_PERCENT = 1.6449  # deviations to each side
 CANDIDATES = 2000  # evaluated points, and as many neighbours
-_UNSEEN = 10  # rows; among few, a peak hides that no left-out row has warned of
+#: Among few rows a peak may hide, of which no left-out row warns. So an interval is wider by this
+#: share, which fades over so many rows.
+_UNSEEN = (0.8, 32)
 _LOOKS = 2  # among the neighbours of the best candidates
 _DRAWS, _JOINT_DRAWS = 200, 2000
 _NEARLY_AS_SURE = (
@@ -186,7 +188,7 @@ def best_of(
 
 def band(outcomes: Outcomes, rows: Array) -> Array:
     """The 5 %, 50 % and 95 % quantiles of each quantity's true value, at each row."""
-    widening = 1 + _UNSEEN / len(outcomes.evidence.rows)
+    widening = 1 + _UNSEEN[0] * math.exp(-len(outcomes.evidence.rows) / _UNSEEN[1])
     draws = [
         v.objectives.scales.values(np, estimates(v, rows, widening)) for v in outcomes.variants
     ]

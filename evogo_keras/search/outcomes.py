@@ -29,6 +29,10 @@ _POINTS_AN_ELITE = 20  # so that the parents of a large run stay diverse
 _COARSE = 0.05  # of a range; with wider steps, a variable counts as levels
 _FOLLOWERS = 5  # points, after which the search no longer takes a doubted good reading on trust
 _VARIANTS, _MOST_VARIED = 12, 100  # sets of hyperparameters, and how many each may have
+_BROKEN = 0.15  # the prior odds that an option breaks every run
+_SHARED_BLAME = (
+    0.85  # the chance that a row would have failed anyway, if it has another such option
+)
 _CHUNK = 4096  # rows
 _UNDEFINED = 1e3  # the target of a formula that has no value
 
@@ -197,7 +201,7 @@ class Outcomes:
         gp, inputs = self.fits[FAILURE].gp, self.encoding(rows)
         mean, std = (moment[:, 0] for moment in gp.posterior.moments(inputs))
         deviations = np.sqrt(std**2 + gp.noise)
-        return np.asarray(special.ndtr(mean / deviations))
+        return np.asarray(np.maximum(special.ndtr(mean / deviations), self._broken_options(rows)))
 
     def likeness(self, first: Array, second: Array) -> float:
         """The correlation of the true values at some inputs with measurements at as many others."""
@@ -226,6 +230,21 @@ class Outcomes:
             mean = gp.prior_mean + hope * (gp.scale.warped(np, 0.0) - gp.prior_mean)
             fits[name] = fits[name]._replace(gp=gp.with_prior_mean(mean))
         return replace(self, fits=fits)
+
+    def _broken_options(self, rows: Array) -> Array:
+        """The probability that one of a row's options, which has only failed so far, always does."""
+        failed, columns = _columns(self.evidence.standing)[FAILURE] > 0, list(self.space.options)
+        tried, risks = self.evidence.rows[:, columns].T, np.zeros(len(rows))
+        is_suspect = np.array([~np.isin(options, options[~failed]) for options in tried], bool)
+        count = is_suspect.reshape(len(columns), len(failed)).sum(axis=0)
+        by_chance = np.where(
+            count > 1, _SHARED_BLAME, (failed[count == 0].sum() + 1) / (np.sum(count == 0) + 2)
+        )
+        for column, options, suspects in zip(columns, tried, is_suspect, strict=True):
+            for option in np.unique(options[suspects]):
+                risk = _BROKEN / (_BROKEN + by_chance[options == option].prod())
+                risks = np.maximum(risks, risk * (rows[:, column] == option))
+        return risks
 
     def _best(self, rows: Array) -> Array:
         means = self.means(rows)

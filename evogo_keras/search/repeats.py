@@ -1,5 +1,6 @@
 """Keeping luck out of a run's answer: finding out if there is noise, and repeating the best."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,17 +17,26 @@ _LEADERS = 3
 _REPEATS = (6, 60)  # the fewest and the most in a last batch, but never more than half of it
 _REPEATED_SHARE = 0.2
 _EXPLAINED = 0.999  # the R² from which a population's values count as exact
+_MOST_FITTED = 30  # dimensions; beyond, a repeat is cheaper than a GP of the whole space
 _AUDIBLE = 1e-6  # the noise's variance, beside that of the standardized values
-_LEFT_TO_NOISE = 6  # points; a GP that passes through all but fewer has seen no noise
+#: A GP has seen noise if it has such a variance, and leaves such a share of its points to it.
+_SEEN = ((_AUDIBLE, 0.5), (3e-3, 0.25))
+_LEAST_SEEN = 10  # points; any fewer look like noise
 
 
 def wanted(search: "Proposer", count: int, batches_left: int) -> int:
     """How many of the next `count` points repeat others: one to find noise, and then some more."""
-    if batches_left > 2 or (evidence := _evidence(search)) is None:
+    if (
+        batches_left > 2
+        or len(search.run.untried_starts())
+        or (evidence := _evidence(search)) is None
+    ):
         return 0
     if evidence.has_noise is None:
         is_asked = Origin.REPEAT in search.run.archive.entries["origin"]
-        return int(not is_asked and _seems_noisy(search, _LEFT_TO_NOISE))
+        return int(
+            not is_asked and len(evidence.rows) >= _LEAST_SEEN and _seems_noisy(search, _SEEN)
+        )
     share = int(np.clip(_REPEATED_SHARE * count, *_REPEATS))
     return min(share, -(-count // 2)) * (evidence.has_noise and batches_left == 1)
 
@@ -40,7 +50,11 @@ def confirms(search: "Proposer", cost: float) -> bool | None:
         ends = found.interval[goals.names[0]] if goals.named else found.interval
         return found.feasible and max(search.run.sign * end for end in ends) <= cost
     is_asked = Origin.REPEAT in search.run.archive.entries["origin"]
-    return None if evidence.has_noise is None and not is_asked and _seems_noisy(search, 0) else True
+    return (
+        None
+        if evidence.has_noise is None and not is_asked and _seems_noisy(search, [(_AUDIBLE, 0)])
+        else True
+    )
 
 
 def answer(search: "Proposer") -> advice.Recommendation | None:
@@ -75,12 +89,11 @@ def _measured(evidence: Evidence) -> Array:
     return np.asarray(rows[np.sort(np.unique(rows, axis=0, return_index=True)[1])])
 
 
-def _seems_noisy(search: "Proposer", least: float) -> bool:
+def _seems_noisy(search: "Proposer", signs: Sequence[tuple[float, float]]) -> bool:
     run = search.run
     if Origin.CHOSEN not in run.archive.entries["origin"] and run.cursor.successor:
-        return bool(run.cursor.successor.reliability < _EXPLAINED)
+        is_explained = run.cursor.successor.reliability >= _EXPLAINED
+        if is_explained or run.space.dim > _MOST_FITTED:
+            return not is_explained
     gps = (fit.gp for name, fit in search.outcomes().fits.items() if name)
-    return any(
-        gp.noise > _AUDIBLE and gp.noise_share > min(least / gp.targets.shape[-1], 1 / 3)
-        for gp in gps
-    )
+    return any(gp.noise > a and gp.noise_share > b for gp in gps for a, b in signs)

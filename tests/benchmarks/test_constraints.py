@@ -44,7 +44,8 @@ def test_a_batch_under_twenty_rules():
         optimizer, timings = eg.EvoGO(space, 100, 0, constraints=constraints), []
         for _ in range(5):
             timings.append(seconds(optimizer.ask, repeats=1))
-            assert len(batch := optimizer.pending()) == 100
+            batch = optimizer.pending()
+            assert len(batch) == 100
             optimizer.tell(batch, [loss(point) for point in batch])
         return np.median(timings[2:])  # the first has no model, and the second compiles
 

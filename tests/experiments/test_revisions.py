@@ -40,7 +40,7 @@ def seeded_subspace_output():
 @pytest.mark.parametrize("name", [*CASES, "subspace"])
 def test_a_changed_output_needs_a_new_revision(name):
     pinned = json.loads((TESTS / "data" / "revisions.json").read_text())
-    preset = "paper" if name == "paper" else "adaptive"
+    preset = name if name in ("paper", "pool") else "adaptive"
     key = f"{name} {methods.REVISIONS.get(preset, 1)}"
     found = seeded_output(name) if name in CASES else seeded_subspace_output()
     advice = f"Raise methods.REVISIONS[{preset!r}], and pin this under the new number: {found}"

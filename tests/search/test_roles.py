@@ -46,8 +46,8 @@ def test_gamma_gives_the_best_design_for_each_context_and_is_saved(loaded, tmp_p
     model.export(tmp_path / "served", verbose=False)
     import tensorflow as tf
 
-    served = tf.saved_model.load(tmp_path / "served").serve(loads.astype("float32"))
-    np.testing.assert_allclose(served, designs, atol=1e-5)
+    served = tf.saved_model.load(tmp_path / "served")
+    np.testing.assert_allclose(served.serve(loads.astype("float32")), designs, atol=1e-5)
 
 
 def test_a_hard_context_gets_its_own_advice_and_a_picture(loaded):
@@ -96,7 +96,8 @@ def test_given_and_shared_hold_ordinary_variables():
     held = pd.DataFrame(optimizer.ask(given={"load": 0.8, "salt": "c"}))
     assert (len(held), set(held["load"]), set(held["salt"])) == (8, {0.8}, {"c"})
     assert held["width"].max() <= 0.2 + 1e-12
-    assert optimizer.recommend(given={"load": 0.3}).x["width"] == pytest.approx(0.7, abs=0.05)
+    best = optimizer.recommend(given={"width": 0.9}).x
+    assert (best["width"], best["load"] < 0.1) == (0.9, True)
 
 
 def valley(x, shift=0.0):
