@@ -137,7 +137,7 @@ def minimize(
         EvoGO(space, population_size, seed, preset, checkpoint=checkpoint, **options) as optimizer,
     ):
         if least_gain is not None:
-            from evogo_keras.search.advice import check_outlook
+            from evogo_keras.search.outlook import check_outlook
 
             check_outlook(optimizer.run, least_gain)
         terms = Terms(budget, target, time_limit, callback, bool(retry_failed), least_gain)

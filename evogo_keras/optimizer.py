@@ -36,7 +36,8 @@ if TYPE_CHECKING:
     from evogo_keras.gp.model import GaussianProcess
     from evogo_keras.models import BestDesign, CompositeModel, ParetoSet
     from evogo_keras.run.result import Result
-    from evogo_keras.search.advice import Outlook, Prediction, Recommendation
+    from evogo_keras.search.advice import Prediction, Recommendation
+    from evogo_keras.search.outlook import Outlook
     from evogo_keras.search.proposer import Proposer
 
 
@@ -388,7 +389,7 @@ class EvoGO:
         run = self.run
         if request.held is not None or request.shared:
             check_pool(run, "given and shared")
-        limits.check_history_size(len(run.archive) + request.count, run.space.dim)
+        limits.check_history_size(len(run.archive) + request.size, run.space.dim)
         with self._amending():
             ids = self._search.propose(request)
         if len(ids) == 0 and request.held is not None:

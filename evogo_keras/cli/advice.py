@@ -83,7 +83,7 @@ def show_outlook(optimizer: EvoGO, gain: float | None) -> None:
     run = optimizer.run
     has_model = getattr(run.config, "has_pool", False) and Evidence.of(run).is_enough
     if has_model and len(run.goals.signs) == 1 and not run.space.contexts:
-        from evogo_keras.search.advice import outlook_text
+        from evogo_keras.search.outlook import outlook_text
 
         try:
             text = outlook_text(optimizer.outlook(gain or 0.0), gain or 0.0, run.goals.names[0])

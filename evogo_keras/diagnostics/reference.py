@@ -11,6 +11,7 @@ import numpy as np
 from evogo_keras.gp.covariance import Axes
 from evogo_keras.gp.layers import FrozenPosterior
 from evogo_keras.gp.posterior import stacked
+from evogo_keras.run.costs import Scale
 from evogo_keras.run.state import Frame
 from evogo_keras.search.method import Sample
 from evogo_keras.space import Array
@@ -54,7 +55,8 @@ def fitted() -> Reference:
         tape.watch(x := tf.constant(probes))
         mean, variance = model.predict_f(x)
     few = slice(_FEW_POINTS)
-    outcome = OutcomeFitter(Axes(DIM)).fit(points[few], costs[few], 0.0, np.full(DIM, 0.5))
+    scale, centre = Scale.about(0.0, costs[few]), np.full(DIM, 0.5)
+    outcome = OutcomeFitter(Axes(DIM)).fit(points[few], costs[few], scale, centre)
     expected = {
         "config": np.array(json.dumps(surrogate.layer.get_config())),
         "outcome_kernel": np.array(outcome.posterior.kernel.tree),

@@ -12,12 +12,15 @@ from evogo_keras.models.affine import AffineGenerator
 from evogo_keras.models.composite import CRITERIA, CompositeModel
 from evogo_keras.models.generators import Generator
 from evogo_keras.models.loop import TrainingLoop, remembered
-from evogo_keras.search.outcomes import Objectives
+from evogo_keras.run.costs import Scale
+from evogo_keras.search.encoding import Encoding
+from evogo_keras.search.objectives import Objectives
 from evogo_keras.search.paper.vae import VAE
+from evogo_keras.search.pool.frozen import Frozen, Structure
 from evogo_keras.search.pool.parents import OFFSPRING, Conditions
 from evogo_keras.search.pool.training import PoolBatch, PoolTrainer
 from evogo_keras.search.surrogates import LeastSquares
-from evogo_keras.space import Array
+from evogo_keras.space import Array, Space
 
 #: Trains a model from its present weights, and returns what should fall, by epoch.
 Training = Callable[[], Array]
@@ -64,9 +67,13 @@ def _looped(model: keras.Model, reference: Reference, sides: int) -> tuple[keras
 
 def _pool(reference: Reference) -> tuple[keras.Model, Training]:
     kernel = Additive(str(reference["expected"]["outcome_kernel"]), axes=Axes(DIM))
-    trainer, parents = PoolTrainer(kernel, 1, _STEPS, None), reference["expected"]["probes"]
+    trainer = PoolTrainer(Structure(kernel, None, DIM, 1), _STEPS, None)
     ones, free, one = np.ones((OFFSPRING, 1)), np.zeros((OFFSPRING, 1, DIM)), np.ones((1, 1, 1))
-    given = Conditions(parents[:OFFSPRING], ones, ones * [0, 0], ones / 4, ones, free, ones, free)
-    objectives = Objectives((one, one, one), one, one, -1e9 * one, 1e9 * one)
-    batch = PoolBatch(given, np.zeros((), "float32"), reference["outcome"], objectives)
+    rows = reference["expected"]["probes"][:OFFSPRING]
+    aims = ones, ones * [0, 0], ones / 4, ones
+    given = Conditions(rows, rows, rows, np.ones_like(rows), *aims, free, ones, free)
+    scale, numbers = Scale(one, one, one, one, one), Encoding(Space.of([(0, 1)] * DIM)).numbers
+    objectives = Objectives(scale, scale, one, one, -1e9 * one, 1e9 * one)
+    frozen = Frozen([reference["outcome"]], objectives, numbers)
+    batch = PoolBatch(given, np.zeros((), "float32"), frozen)
     return trainer.model, lambda: trainer.train(batch)[1]["loss"]

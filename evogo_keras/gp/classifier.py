@@ -38,16 +38,17 @@ def classified(regression: Outcome, signs: Array) -> Classifier:
     kernel, arrays = regression.posterior.kernel, regression.posterior.arrays
     points, settings = arrays["points"], []
     for rate, noise in itertools.product(_RATES, _NOISES):
-        numbers = {
-            name: arrays[name].copy() for name in ("kernel_numbers", "trend_variances", "centre")
-        }
-        numbers["trend_variances"] = _SLOPES * np.eye(len(arrays["trend_variances"]))[0]
+        slopes = _SLOPES * np.eye(len(arrays["trend_variances"]))[0]
+        numbers = {name: arrays[name] for name in ("kernel_numbers", "centre")}
+        numbers["trend_variances"] = slopes
         if RIPPLES in kernel.tree:  # and not a user's kernel
             rates = arrays["kernel_numbers"][2:-1]
             numbers["kernel_numbers"] = np.r_[1, 1, rate * rates / rates.max(), 0]
         settings.append((numbers, noise))
     few = points[:_COMPARED], signs[:_COMPARED]
-    numbers, noise = max(settings, key=lambda setting: _propagated(kernel, *setting, *few)[0])
+    numbers, noise = max(
+        settings, key=lambda setting: _propagated(kernel, setting[0], setting[1], *few)[0]
+    )
     _, prior_mean, targets, variances = _propagated(kernel, numbers, noise, points, signs)
     posterior = Posterior.at(kernel, numbers, points, variances, JITTER).given(targets, prior_mean)
     return Classifier(posterior, Scale(0.0, 1.0), targets, noise, 0 * regression.noise_slopes, [])
@@ -56,12 +57,11 @@ def classified(regression: Outcome, signs: Array) -> Classifier:
 def _propagated(
     kernel: Covariance, numbers: Arrays, noise: float, points: Array, signs: Array
 ) -> tuple[float, float, Array, Array]:
-    """The signs' log probability when each is left out, the prior mean, and each row as a value
-    with a variance."""
+    """The signs' log probability when left out, the prior mean, and each as a noisy value."""
     prior = Posterior(kernel, numbers).prior(points, points)
     share = (np.sum(signs > 0) + 1) / (len(signs) + 2)
     mean = special.ndtri(share) * np.sqrt(np.median(np.diagonal(prior)) + noise)
-    targets, variances = mean + signs, np.full(len(signs), 1 + noise)
+    targets, variances = mean + signs, 1.0 + noise + 0 * signs
     for _ in range(_SWEEPS):
         factor = cholesky(prior + np.diag(variances), np.diagonal(prior), JITTER)
         whitening = lapack.dtrtri(factor, lower=True)[0]
@@ -72,9 +72,6 @@ def _propagated(
         ratio = np.exp(-(z**2) / 2 - special.log_ndtr(z)) / np.sqrt(2 * np.pi)
         new = np.minimum((spread + noise) / (ratio * (z + ratio)) - spread, _MOST_VARIANCE)
         values = others + signs * np.sqrt(spread + noise) / (z + ratio)
-        weights = _DAMPING / new, (1 - _DAMPING) / variances
-        targets, variances = (
-            (weights[0] * values + weights[1] * targets) / sum(weights),
-            1 / sum(weights),
-        )
+        fresh, kept = _DAMPING / new, (1 - _DAMPING) / variances
+        targets, variances = (fresh * values + kept * targets) / (fresh + kept), 1 / (fresh + kept)
     return float(special.log_ndtr(z).sum()), float(mean), targets, variances

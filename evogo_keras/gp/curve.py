@@ -55,8 +55,5 @@ def _fit(fitter: OutcomeFitter, inputs: Array, residuals: Array, centre: Array) 
     constant = np.r_[offsets, np.zeros(room), np.linalg.norm(rest)] / gain
     own = {"residuals": whitened, "constant": constant, "shares": np.mean(whitened**2, axis=1)}
     basis = np.vstack([basis, np.zeros((room, len(rest))), rest / (np.linalg.norm(rest) or 1)])
-    parts = {
-        "posterior": replace(gp.posterior, arrays=arrays | own),
-        "scale": Scale(0, gain, low=0),
-    }
-    return Curve(**vars(gp) | parts, basis=gain * basis)
+    posterior, noise = replace(gp.posterior, arrays=arrays | own), (gp.noise, gp.noise_slopes)
+    return Curve(posterior, Scale(0, gain, low=0), gp.targets, *noise, gp.state, gain * basis)

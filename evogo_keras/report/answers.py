@@ -46,13 +46,11 @@ def design_panels(history: History) -> list[Panel]:
         quantiles[:, space.free == context] = np.linspace(0, 1 - 1e-9, _GRID)[:, None]
         given = np.unique(space.from_quantiles(quantiles)[:, space.contexts], axis=0)
         others = np.setdiff1d(np.arange(len(space.names)), space.contexts)
-        for column, values in zip(
-            others, insight.best_design.predict(given, verbose=0).T, strict=True
-        ):
+        best = np.asarray(insight.best_design.predict(given, verbose=0))
+        for column, values in zip(others, best.T, strict=True):
             text = f"The best {space.names[column]} for each {space.names[context]}"
-            draw = functools.partial(
-                _draw_design, history, [context, column], given[:, index], values
-            )
+            line = [context, column], given[:, index], values
+            draw = functools.partial(_draw_design, history, *line)
             panels += [Panel(text, draw)] * (column in space.free)
     return panels[:_MOST_PANELS]
 

@@ -161,15 +161,13 @@ class Insight:
         """Of each earlier campaign and each cheap level, with the run's own results."""
         space, encoding = self.space, self.fitted.encoding
         rows = uniform_rows(self.region, _COMPARED, np.random.default_rng(0))
-        own, others = encoding.as_results(rows), {}
+        own, sources = encoding.as_results(rows), enumerate(self.fitted.evidence.labels, 1)
+        others = {f"the campaign {label}": encoding(rows, source) for source, label in sources}
         if (column := space.fidelity) is not None:
-            for index, level in enumerate(vars(space.variables[space.names[column]])["choices"]):
+            *cheap, _ = vars(space.variables[space.names[column]])["choices"]
+            for index, level in enumerate(cheap):
                 rows[:, column] = index
-                others |= (
-                    {f"the level {level}": encoding(rows)} if index < space.high[column] else {}
-                )
-        for source, label in enumerate(self.fitted.evidence.labels, 1):
-            others[f"the campaign {label}"] = encoding(rows, source)
+                others[f"the level {level}"] = encoding(rows)
         return {name: self.fitted.likeness(own, inputs) for name, inputs in others.items()}
 
 

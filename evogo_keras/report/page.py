@@ -17,7 +17,8 @@ from evogo_keras.run import Run
 from evogo_keras.run.evidence import LEAST_VALUES
 from evogo_keras.run.export import statuses
 from evogo_keras.run.result import History, Result, result_of
-from evogo_keras.search.advice import estimate_text, outlook_text
+from evogo_keras.search.advice import estimate_text
+from evogo_keras.search.outlook import outlook_text
 from evogo_keras.search.proposer import Proposer
 from evogo_keras.tables.text import listed
 

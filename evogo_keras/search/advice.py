@@ -1,4 +1,4 @@
-"""What the GPs say to the user: predictions, a recommended point, and what a batch may gain."""
+"""What the GPs say to the user: predictions, a recommended point, and the Pareto set."""
 
 import math
 from collections.abc import Mapping
@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 import numpy as np
 
 from evogo_keras.config import Config
-from evogo_keras.run import Run
-from evogo_keras.run.checks import check_pool
 from evogo_keras.search.batch import grid
 from evogo_keras.search.loans import Loans
 from evogo_keras.search.objectives import FAILURE
@@ -33,12 +31,9 @@ CANDIDATES = 2000  # evaluated points, and as many neighbours
 #: share, which fades over so many rows.
 _UNSEEN = (0.8, 32)
 _LOOKS = 2  # among the neighbours of the best candidates
-_DRAWS, _JOINT_DRAWS = 200, 2000
-_NEARLY_AS_SURE = (
-    0.05  # where no point has the wanted probability, those within this of the highest
-)
+_DRAWS = 200
+_NEARLY_AS_SURE = 0.05  # where no point is sure enough, those within this of the surest count
 _CHUNK = 4096  # rows
-_MOST_FORESEEN = 500  # rows
 _PARETO_RADIUS, _PARETO_STEPS = 0.2, 400  # far enough to fill the front's gaps, and to settle
 
 
@@ -71,19 +66,12 @@ class Recommendation:
     suspects: list[int]
 
 
-class Outlook(NamedTuple):
-    """The `probability` that a batch gains more than a stated amount, and its `expected` gain."""
-
-    probability: float
-    expected: float
-
-
 def predict(outcomes: Outcomes, rows: Array) -> Prediction:
     goals, found = outcomes.evidence.standing.goals, []
     for part in np.split(rows, range(_CHUNK, len(rows), _CHUNK)):
         inputs = outcomes.encoding(part)
         mean, std = np.stack([gp.posterior.moments(inputs) for gp in outcomes.gps], axis=1)
-        std = _calibrations(outcomes) * np.sqrt(std**2 + _noises(outcomes, inputs))
+        std = _calibrations(outcomes) * np.sqrt(std**2 + outcomes.noises(inputs))
         draws = outcomes.derived(part, mean + std * stratified_normals(len(mean), _DRAWS))
         values = outcomes.objectives.scales.values(np, draws)
         found.append([values.mean(axis=2), values.std(axis=2)])
@@ -99,7 +87,7 @@ def estimates(outcomes: Outcomes, rows: Array, widening: float = 1.0) -> Array:
     std *= widening * _calibrations(outcomes)
     if FAILURE in outcomes.fits:  # a failure by chance is one too
         index = list(outcomes.fits).index(FAILURE)
-        std[index] = np.sqrt(std**2 + _noises(outcomes, outcomes.encoding(rows)))[index]
+        std[index] = np.sqrt(std**2 + outcomes.noises(outcomes.encoding(rows)))[index]
     return outcomes.derived(rows, mean + std * stratified_normals(len(mean), _DRAWS))
 
 
@@ -115,7 +103,11 @@ def holding(outcomes: Outcomes, held: Array | None) -> Outcomes:
         )
     if space.fidelity is not None:
         held[0, space.fidelity] = space.high[space.fidelity]
-    return outcomes if np.isnan(held).all() else outcomes.within(outcomes.region.holding(held))
+    return (
+        outcomes
+        if np.isnan(held).all()
+        else outcomes.within(outcomes.region.using(held).holding(held))
+    )
 
 
 def recommend(
@@ -196,57 +188,6 @@ def band(outcomes: Outcomes, rows: Array) -> Array:
     return np.asarray(np.quantile(values, [0.05, 0.5, 0.95], axis=2, method="hazen"))
 
 
-def check_outlook(run: Run, gain: object) -> None:
-    check_pool(run, "An outlook and least_gain")
-    if len(run.goals.signs) > 1 or run.space.contexts:
-        raise ValueError(
-            "An outlook is for one objective and no context, where there is one best value to "
-            "beat. Watch the hypervolume or the model instead."
-        )
-    if not (is_number(gain) and gain >= 0):  # type: ignore[operator]
-        raise ValueError(
-            f"A gain is a number of at least 0 in the objective's units, not {gain!r}."
-        )
-
-
-def outlook(outcomes: Outcomes, rows: Array, gain: float) -> Outlook:
-    """Over the best measured value; or where replicates have shown noise, the best true one."""
-    evidence, standing = outcomes.evidence, outcomes.evidence.standing
-    if not len(standing.front):
-        raise RuntimeError("There is no feasible result to gain on yet. Ask and tell a batch.")
-    known, rng = outcomes.settled if evidence.has_noise else rows[:0], evidence.rng("outlook")
-    rows = np.vstack([known, rows[np.argsort(outcomes.means(rows)[0, :, 0])[:_MOST_FORESEEN]]])
-    if len(rows) == len(known):
-        return Outlook(0.0, 0.0)
-    means, errors = outcomes.joint_draws(rows, _JOINT_DRAWS, rng)
-    if not evidence.has_noise:
-        errors += np.sqrt(_noises(outcomes, outcomes.encoding(rows))) * rng.standard_normal(
-            errors.shape
-        )
-    draws = outcomes.derived(rows, means + errors)
-    sign = next(iter(standing.goals.signs.values()))
-    costs = sign * outcomes.objectives.scales.values(np, draws)[0]
-    best = costs[: len(known)].min(axis=0) if len(known) else standing.costs[standing.front[0], 0]
-    costs[outcomes.objectives.violation(np, draws) > 0] = np.inf
-    gains = np.maximum(best - costs[len(known) :].min(axis=0), 0)
-    return Outlook(float(np.mean(gains > gain)), float(gains.mean()))
-
-
-def outlook_text(found: Outlook, gain: float, name: str, batch: str = "this batch") -> str:
-    amount = f" by more than {gain:g}" if gain else ""
-    chance = (
-        f"{found.probability:.0%}"
-        if 0.01 <= found.probability <= 0.99
-        else "under 1%"
-        if found.probability < 0.5
-        else "over 99%"
-    )
-    return (
-        f"The chance that {batch} improves {name}{amount} is {chance}, and its expected gain "
-        f"is {found.expected:.2g}."
-    )
-
-
 def estimate_text(value: float, low: float, high: float) -> str:
     """With the digits that the interval bears out: the last is about a tenth of its width."""
     width = max(high - low, 1e-11 * abs(value)) if math.isfinite(high - low) else 0
@@ -294,11 +235,6 @@ def pareto_set(outcomes: Outcomes, config: Config, loans: Loans) -> "ParetoSet":
 
 def _calibrations(outcomes: Outcomes) -> Array:
     return np.array([gp.calibration for gp in outcomes.gps])[:, None, None]
-
-
-def _noises(outcomes: Outcomes, inputs: Array) -> Array:
-    """A measurement's variance, by GP."""
-    return np.array([gp.noise_at(inputs) for gp in outcomes.gps])[..., None]
 
 
 def _curves(outcomes: Outcomes, name: str, rows: Array) -> tuple[Array, Array]:

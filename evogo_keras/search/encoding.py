@@ -68,7 +68,7 @@ class Encoding:
                 sizes += [1] * table.shape[1] if is_each else [table.shape[1]]
         self.axes = Axes(len(space.numeric), (*sizes, *[self._sources] * bool(sources)))
 
-        numeric, count = space.numeric, _SCATTERED * space.tolerances.any()
+        numeric, count = space.numeric, _SCATTERED * bool(space.tolerances.any())
         shares = stats.qmc.LatinHypercube(len(numeric), scramble=False, rng=0).random(count // 2)
         normals = stats.norm.ppf(np.vstack([shares, 1 - shares]) * 0.98 + 0.01)
         scatter = normals / (normals.std() if count else 1) * space.tolerances[numeric]

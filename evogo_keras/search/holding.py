@@ -22,12 +22,12 @@ def with_levels(space: Space, request: Request, outcomes: Outcomes | None, rng: 
     column, free = space.fidelity, np.full((1, len(space.names)), np.nan)
     held = free if request.held is None else request.held
     if column is None:
-        return np.broadcast_to(held, (request.count, len(space.names))).copy()
+        return np.broadcast_to(held, (request.size, len(space.names))).copy()
     levels = np.tile(space.high, (int(space.high[column]) + 1, 1))
     levels[:, column] = np.arange(len(levels))
     costs, cost = space.costs(levels), request.cost and request.cost * (1 + _KEPT)
     if np.isfinite(level := held[0, column]):
-        count = int(cost / costs[int(level)]) if cost else request.count
+        count = int(cost / costs[int(level)]) if cost else request.size
         return np.broadcast_to(held, (count, len(space.names))).copy()
 
     worths = _worths(outcomes, costs, rng) if outcomes else np.linspace(2, 1, len(costs) - 1)
@@ -39,8 +39,8 @@ def with_levels(space: Space, request: Request, outcomes: Outcomes | None, rng: 
         cheap = int((cost - full * costs[-1]) / costs[level]) if share or not full else 0
     else:
         counts = (1 - share) / costs[-1], share / costs[level]
-        full = math.ceil(request.count * counts[0] / sum(counts))
-        cheap = request.count - full
+        full = math.ceil(request.size * counts[0] / sum(counts))
+        cheap = request.size - full
     held = np.broadcast_to(held, (full + cheap, len(space.names))).copy()
     held[:, column] = [len(costs) - 1] * full + [level] * cheap
     return held
@@ -71,9 +71,7 @@ def sharing(region: Region, request: Request, wanted: Array, held: Array, rng: R
             kept.append(np.minimum(distances, distances[kept].min(axis=0)).sum(axis=1).argmin())
         held[:, column] = wanted[kept, column][distances[kept].argmin(axis=0)]
     holding = region.holding(held)
-    is_possible, columns = (
-        holding.allows(holding.repaired(wanted, rng)),
-        [c for c, _ in request.shared],
-    )
-    held[np.ix_(~is_possible, columns)] = wanted[0, columns]
+    impossible = np.flatnonzero(~holding.allows(holding.repaired(wanted, rng)))
+    for column, _ in request.shared:
+        held[impossible, column] = wanted[0, column]
     return held

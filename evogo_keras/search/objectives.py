@@ -49,15 +49,14 @@ class Objectives(NamedTuple):
         for name in [*goals.names, *[FAILURE] * (FAILURE in modelled)]:
             scales.append(modelled.get(name) or _derived(standing, name))
             ends = (-np.inf, 0) if name == FAILURE else goals.limits.get(name, (-np.inf, np.inf))
-            limits.append(
-                np.sort(scales[-1].targets(np, np.array(ends))).clip(-_NO_LIMIT, _NO_LIMIT)
-            )
+            limits.append(np.sort(scales[-1].targets(np, np.array(ends))))
         first = _stacked(scales[: len(goals.signs)])
         zeros, units = np.sign(first.unit) * first.zero, np.abs(first.unit)
         reference = zeros if len(zeros) == 1 else standing.reference[:, None, None]
         spans = units if len(zeros) == 1 else np.maximum(reference - zeros, _LEAST_SPAN * units)
-        gaps, ends = ((zeros - reference) / spans, units / spans), np.transpose(limits)
-        return cls(_stacked([*modelled.values()]), _stacked(scales), *gaps, *ends[..., None, None])
+        gaps, stack = ((zeros - reference) / spans, units / spans), _stacked([*modelled.values()])
+        lows, highs = np.transpose(limits).clip(-_NO_LIMIT, _NO_LIMIT)[..., None, None]
+        return cls(stack, _stacked(scales), *gaps, lows, highs)
 
     def derived(
         self, xp: ModuleType, derivation: Derivation | None, rows: Tensor, targets: Tensor
@@ -68,9 +67,8 @@ class Objectives(NamedTuple):
             known = {name: values[index] for index, name in enumerate(derivation.modelled)}
             known |= {name: rows[:, column, None] for name, column in derivation.variables}
             known, zeros = computed(derivation.formulas, known, xp), xp.zeros_like(values[0])
-            targets = self.scales.targets(
-                xp, xp.stack([known[n] + zeros for n in derivation.names])
-            )
+            values = xp.stack([known[name] + zeros for name in derivation.names])
+            targets = self.scales.targets(xp, values)
         return self.scales.clipped(xp, targets)
 
     def gaps(self, xp: ModuleType, targets: Tensor) -> Tensor:

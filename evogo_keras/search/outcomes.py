@@ -2,19 +2,18 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
 
-from evogo_keras.gp.outliers import without_outliers
-from evogo_keras.run.costs import Scale, without_failures
 from evogo_keras.run.evidence import LEAST_VALUES, Evidence
 from evogo_keras.run.front import Standing
 from evogo_keras.search.encoding import Encoding
+from evogo_keras.search.fits import MOST_POINTS, Fitted, broken_options, columns_of, fitted
 from evogo_keras.search.loans import Loans
 from evogo_keras.search.method import Rng
-from evogo_keras.search.objectives import FAILURE, Derivation, Objectives, finest_at, in_use
+from evogo_keras.search.objectives import FAILURE, Derivation, Objectives, in_use
 from evogo_keras.space import Array, Space
 from evogo_keras.space.region import Region
 
@@ -22,32 +21,14 @@ if TYPE_CHECKING:
     from evogo_keras.gp.local import KernelBuilder
     from evogo_keras.gp.outcome import Outcome, OutcomeFitter
 
-MOST_POINTS = 512  # of a GP; γ's training costs their square
 _FAVOURED = 10  # the best and the latest so many weigh about alike; beyond, weight falls as 1/rank
 _ELITES = (8, 200)  # the fewest, and the most of a large front
 _POINTS_AN_ELITE = 20  # so that the parents of a large run stay diverse
 _COARSE = 0.05  # of a range; with wider steps, a variable counts as levels
-_FOLLOWERS = 5  # points, after which the search no longer takes a doubted good reading on trust
 _VARIANTS, _MOST_VARIED = 12, 100  # sets of hyperparameters, and how many each may have
-_BROKEN = 0.15  # the prior odds that an option breaks every run
-_SHARED_BLAME = (
-    0.85  # the chance that a row would have failed anyway, if it has another such option
-)
+
 _CHUNK = 4096  # rows
 _UNDEFINED = 1e3  # the target of a formula that has no value
-
-
-class Fitted(NamedTuple):
-    """A GP, and which of the evidence's rows it has and which it doubts.
-
-    Attributes:
-        hoping: The GP for choosing. It has the doubted rows too, while one may be a discovery.
-    """
-
-    gp: "Outcome"
-    hoping: "Outcome"
-    rows: Array
-    doubted: Array
 
 
 @dataclass(frozen=True)
@@ -86,8 +67,8 @@ class Outcomes:
         fitter, elites = loans.get(OutcomeFitter, encoding.axes, kernel), evidence.rows[best]
         centre = encoding(elites[: _ELITES[0]]).mean(axis=0)
         fits = {
-            name: _fitted(evidence, encoding, fitter, name, values, order, centre)
-            for name, values in _columns(standing).items()
+            name: fitted(evidence, encoding, fitter, name, values, order, centre)
+            for name, values in columns_of(standing).items()
         }
         size, settled = max(1, min(len(standing.front), len(best))), best[standing.is_allowed[best]]
         found = cls(evidence, region, encoding, fitter, fits, elites, evidence.rows[settled], size)
@@ -194,6 +175,10 @@ class Outcomes:
             errors.append(np.hstack([half, -half]))
         return np.array(means), np.array(errors)
 
+    def noises(self, inputs: Array) -> Array:
+        """A measurement's variance: by GP, by row, in a column."""
+        return np.array([gp.noise_at(inputs) for gp in self.gps])[..., None]
+
     def risks(self, rows: Array) -> Array:
         """Each row's probability of failing."""
         if FAILURE not in self.fits:
@@ -201,7 +186,8 @@ class Outcomes:
         gp, inputs = self.fits[FAILURE].gp, self.encoding(rows)
         mean, std = (moment[:, 0] for moment in gp.posterior.moments(inputs))
         deviations = np.sqrt(std**2 + gp.noise)
-        return np.asarray(np.maximum(special.ndtr(mean / deviations), self._broken_options(rows)))
+        broken = broken_options(self.evidence, list(self.space.options), rows)
+        return np.asarray(np.maximum(special.ndtr(mean / deviations), broken))
 
     def likeness(self, first: Array, second: Array) -> float:
         """The correlation of the true values at some inputs with measurements at as many others."""
@@ -231,75 +217,10 @@ class Outcomes:
             fits[name] = fits[name]._replace(gp=gp.with_prior_mean(mean))
         return replace(self, fits=fits)
 
-    def _broken_options(self, rows: Array) -> Array:
-        """The probability that one of a row's options, which has only failed so far, always does."""
-        failed, columns = _columns(self.evidence.standing)[FAILURE] > 0, list(self.space.options)
-        tried, risks = self.evidence.rows[:, columns].T, np.zeros(len(rows))
-        is_suspect = np.array([~np.isin(options, options[~failed]) for options in tried], bool)
-        count = is_suspect.reshape(len(columns), len(failed)).sum(axis=0)
-        by_chance = np.where(
-            count > 1, _SHARED_BLAME, (failed[count == 0].sum() + 1) / (np.sum(count == 0) + 2)
-        )
-        for column, options, suspects in zip(columns, tried, is_suspect, strict=True):
-            for option in np.unique(options[suspects]):
-                risk = _BROKEN / (_BROKEN + by_chance[options == option].prod())
-                risks = np.maximum(risks, risk * (rows[:, column] == option))
-        return risks
-
     def _best(self, rows: Array) -> Array:
         means = self.means(rows)
-        return np.asarray(
-            rows[np.lexsort([means[0, :, 0], self.objectives.violation(np, means)[:, 0]])]
-        )
-
-
-def _columns(standing: Standing) -> dict[str, Array]:
-    """For each GP, its values. A penalty is a failure."""
-    goals, failed, columns = standing.goals, standing.failed, {}
-    for name in goals.scalars:
-        columns[name] = values = standing.outcomes[:, goals.names.index(name)]
-        if sign := goals.signs.get(name):
-            is_penalty = np.isfinite(values) & (without_failures(sign * values) != sign * values)
-            columns[name], failed = np.where(is_penalty, np.nan, values), failed | is_penalty
-    columns |= {FAILURE: np.where(failed, 1.0, -1.0)} if failed.any() else {}
-    return columns | {name: goals.curves[name].residuals(v) for name, v in standing.curves.items()}
-
-
-def _fitted(
-    evidence: Evidence,
-    encoding: Encoding,
-    fitter: "OutcomeFitter",
-    name: str,
-    values: Array,
-    order: Array,
-    centre: Array,
-) -> Fitted:
-    rows = order[np.isfinite(np.column_stack([values])[order]).any(axis=1)][:MOST_POINTS]
-    inputs, values = encoding(evidence.rows[rows], evidence.sources[rows]), values[rows]
-    if values.ndim > 1:
-        from evogo_keras.gp.curve import fit_curve
-
-        return Fitted(curve := fit_curve(fitter, inputs, values, centre), curve, rows, rows[:0])
-    if name == FAILURE:
-        from evogo_keras.gp.classifier import classified
-
-        gp = classified(fitter.fit(inputs, values, Scale(0.0, 1.0), centre, warps=False), values)
-        return Fitted(gp, gp, rows, rows[:0])
-
-    def fit(kept: Array) -> "Outcome":
-        errors = evidence.errors[name][rows[kept]] if name in evidence.errors else None
-        scale = finest_at(evidence.standing, name, values[kept])
-        warps = not encoding.space.tolerances.any()  # an average is of the values themselves
-        return fitter.fit(inputs[kept], values[kept], scale, centre, errors, warps)
-
-    plain = fit(np.arange(len(rows)))
-    gp, odd = without_outliers(fit, plain, inputs, values)
-    is_possible = (plain.scale.low <= values[odd]) & (values[odd] <= plain.scale.high)
-    is_news = (
-        is_possible & (plain.surprises[odd] < 0) & (evidence.followers[rows[odd]] < _FOLLOWERS)
-    )
-    is_trusted = name in evidence.standing.goals.signs and is_news.any()
-    return Fitted(gp, plain if is_trusted else gp, np.delete(rows, odd), rows[odd])
+        violations = self.objectives.violation(np, means)[:, 0]
+        return np.asarray(rows[np.lexsort([means[0, :, 0], violations])])
 
 
 def _by_importance(evidence: Evidence, space: Space, ranking: Array, rng: Rng) -> Array:

@@ -25,6 +25,7 @@ from evogo_keras.search.frontier import frontier_rows
 from evogo_keras.search.loans import Loans
 from evogo_keras.search.method import LEAST_POPULATION, Generation, Method, Rng
 from evogo_keras.search.outcomes import Outcomes
+from evogo_keras.search.outlook import Outlook, check_outlook, outlook
 from evogo_keras.search.paper import Paper
 from evogo_keras.search.penalties import with_penalties
 from evogo_keras.search.plan import Plan, Readiness, has_population, plan
@@ -108,13 +109,13 @@ class Proposer:
             outcomes = replace(outcomes, elites=elites)
         return advice.recommend(outcomes, preference, confidence)
 
-    def outlook(self, gain: float) -> advice.Outlook:
+    def outlook(self, gain: float) -> Outlook:
         run, outcomes = self.run, self.outcomes()
-        advice.check_outlook(run, gain)
+        check_outlook(run, gain)
         if not len(rows := run.archive.rows[run.archive.pending_ids()]):
             count = min(run.population_size, _MOST_FORESEEN)
             rows = self._made(Request(count, is_last=True))[0].rows
-        return advice.outlook(outcomes, rows[run.space.is_full(rows)], gain)
+        return outlook(outcomes, rows[run.space.is_full(rows)], gain)
 
     def latest(self) -> Generation[SearchState] | None:
         """The generation behind the latest batch, or else one from the values so far."""
@@ -154,7 +155,7 @@ class Proposer:
     def _made(self, request: Request) -> tuple[Batch, Cursor[SearchState]]:
         """The batch, and the cursor after it. The run stays as it is."""
         run, rng = copy.copy(self.run), self._rng("batch", len(self.run.archive))
-        region = run.region = run.asked_region()
+        region = run.region = run.asked_region().using(request.held)
         is_enough = cache(lambda: run.space.dim > 0 and Evidence.of(run).is_enough)
         batch = Batch.of(run.x0[:0], Origin.DESIGN)
         if run.archive.distinct_count >= run.space.size and request.held is None:
@@ -162,8 +163,8 @@ class Proposer:
         if request.repeats:
             batch = Batch.of(repeats.leaders(self, request.repeats), Origin.REPEAT)
             cost = request.cost and request.cost - run.space.costs(batch.rows).sum()
-            request = request._replace(count=request.count - len(batch.rows), cost=cost, repeats=0)
-        if request.count <= 0 or (request.cost is not None and request.cost <= 0):
+            request = request._replace(size=request.size - len(batch.rows), cost=cost, repeats=0)
+        if request.size <= 0 or (request.cost is not None and request.cost <= 0):
             return batch, run.cursor
         has_levels = run.space.fidelity is not None and is_enough()
         held = holding.with_levels(run.space, request, self.outcomes() if has_levels else None, rng)

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from evogo_keras.run.archive import Origin
+from evogo_keras.run.costs import explained_variance
 from evogo_keras.run.evidence import Evidence
 from evogo_keras.search import advice
+from evogo_keras.search.objectives import FAILURE
 from evogo_keras.space import Array
 
 if TYPE_CHECKING:
@@ -16,7 +18,8 @@ if TYPE_CHECKING:
 _LEADERS = 3
 _REPEATS = (6, 60)  # the fewest and the most in a last batch, but never more than half of it
 _REPEATED_SHARE = 0.2
-_EXPLAINED = 0.999  # the R² from which a population's values count as exact
+_EXACT = 0.999  # the R² from which a population's values count as exact
+_EXPLAINED = 0.5  # the R² of a large batch, each point left out, below which it may be noise
 _MOST_FITTED = 30  # dimensions; beyond, a repeat is cheaper than a GP of the whole space
 _AUDIBLE = 1e-6  # the noise's variance, beside that of the standardized values
 #: A GP has seen noise if it has such a variance, and leaves such a share of its points to it.
@@ -26,17 +29,11 @@ _LEAST_SEEN = 10  # points; any fewer look like noise
 
 def wanted(search: "Proposer", count: int, batches_left: int) -> int:
     """How many of the next `count` points repeat others: one to find noise, and then some more."""
-    if (
-        batches_left > 2
-        or len(search.run.untried_starts())
-        or (evidence := _evidence(search)) is None
-    ):
+    is_due = batches_left <= 2 and not len(search.run.untried_starts())
+    if not is_due or (evidence := _evidence(search)) is None:
         return 0
     if evidence.has_noise is None:
-        is_asked = Origin.REPEAT in search.run.archive.entries["origin"]
-        return int(
-            not is_asked and len(evidence.rows) >= _LEAST_SEEN and _seems_noisy(search, _SEEN)
-        )
+        return int(len(evidence.rows) >= _LEAST_SEEN and _is_worth_a_repeat(search, _SEEN))
     share = int(np.clip(_REPEATED_SHARE * count, *_REPEATS))
     return min(share, -(-count // 2)) * (evidence.has_noise and batches_left == 1)
 
@@ -49,12 +46,8 @@ def confirms(search: "Proposer", cost: float) -> bool | None:
         goals = evidence.standing.goals
         ends = found.interval[goals.names[0]] if goals.named else found.interval
         return found.feasible and max(search.run.sign * end for end in ends) <= cost
-    is_asked = Origin.REPEAT in search.run.archive.entries["origin"]
-    return (
-        None
-        if evidence.has_noise is None and not is_asked and _seems_noisy(search, [(_AUDIBLE, 0)])
-        else True
-    )
+    is_unsure = evidence.has_noise is None and _is_worth_a_repeat(search, [(_AUDIBLE, 0)])
+    return None if is_unsure else True
 
 
 def answer(search: "Proposer") -> advice.Recommendation | None:
@@ -89,11 +82,19 @@ def _measured(evidence: Evidence) -> Array:
     return np.asarray(rows[np.sort(np.unique(rows, axis=0, return_index=True)[1])])
 
 
-def _seems_noisy(search: "Proposer", signs: Sequence[tuple[float, float]]) -> bool:
-    run = search.run
-    if Origin.CHOSEN not in run.archive.entries["origin"] and run.cursor.successor:
-        is_explained = run.cursor.successor.reliability >= _EXPLAINED
-        if is_explained or run.space.dim > _MOST_FITTED:
-            return not is_explained
-    gps = (fit.gp for name, fit in search.outcomes().fits.items() if name)
-    return any(gp.noise > a and gp.noise_share > b for gp in gps for a, b in signs)
+def _is_worth_a_repeat(search: "Proposer", signs: Sequence[tuple[float, float]]) -> bool:
+    run, origins = search.run, search.run.archive.entries["origin"]
+    if Origin.REPEAT in origins:
+        return False
+    if Origin.CHOSEN in origins or not run.cursor.successor:
+        gps = (fit.gp for name, fit in search.outcomes().fits.items() if name != FAILURE)
+        return any(gp.noise > a and gp.noise_share > b for gp in gps for a, b in signs)
+    is_exact = run.cursor.successor.reliability >= _EXACT
+    if is_exact or run.space.dim > _MOST_FITTED:
+        return not is_exact
+    fit = next(iter(search.outcomes().fits.values()))
+    latest = np.argsort(fit.rows)[-min(run.population_size, len(fit.rows) // 2) :]
+    errors = fit.gp.posterior.left_out()[0][latest]
+    return (
+        fit.gp.noise > _AUDIBLE and explained_variance(fit.gp.targets[latest], errors) < _EXPLAINED
+    )

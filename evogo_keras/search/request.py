@@ -20,7 +20,7 @@ class Request(NamedTuple):
         is_last: Whether no later batch could use what a cheap level shows.
     """
 
-    count: int
+    size: int
     held: Array | None = None
     shared: tuple[tuple[int, int], ...] = ()
     cost: float | None = None
@@ -29,7 +29,7 @@ class Request(NamedTuple):
 
     @classmethod
     def of(
-        cls, space: Space, usual: int, n: object, given: object, shared: object, cost: object
+        cls, space: Space, usual: int, n: object, given: object, shared: object, cost: float | None
     ) -> "Request":
         """Read the arguments of `ask`."""
         held = held_rows(space, given)

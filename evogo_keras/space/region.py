@@ -97,6 +97,12 @@ class Region:
                 known += [Constraint.of(f"the limit on {name!r}", c, self.space) for c in bounding]
         return Region(self.space, [*self.constraints, *known]) if known else self
 
+    def using(self, given: Array | None) -> "Region":
+        """Where the variables that have a value in these rows are active."""
+        conditions = self.space.conditions.items() if given is not None else ()
+        rules = [Rule("given", rule) for c, rule in conditions if not np.isnan(given[0, c])]  # type: ignore[index]
+        return Region(self.space, [*self.constraints, *rules]) if rules else self
+
     def holding(self, held: Array | None) -> "Region":
         region = object.__new__(Region)
         vars(region).update(vars(self), held=None if held is None else np.atleast_2d(held))

@@ -6,6 +6,7 @@ from pairs import training_data, with_gradient
 
 from evogo_keras import EvoGOWarning
 from evogo_keras.gp.covariance import Axes
+from evogo_keras.gp.curve import fit_curve
 from evogo_keras.gp.fitting import TO_CONVERGENCE
 from evogo_keras.gp.layers import MetricMean
 from evogo_keras.gp.local import paper_gp, trend_gp
@@ -17,7 +18,7 @@ from evogo_keras.layers.base import Layer
 from evogo_keras.layers.precision import array_library, float64_allowed
 from evogo_keras.models import CompositeModel, Generator
 from evogo_keras.models.compiled import compile_function, gradient_of
-from evogo_keras.run.costs import WARPS, root_distances
+from evogo_keras.run.costs import WARPS, Scale, root_distances
 from evogo_keras.run.state import Frame
 from evogo_keras.search.population.step import slopes
 from evogo_keras.search.surrogates import GpSurrogate
@@ -120,9 +121,11 @@ def test_the_metric_gps_posterior_is_gpflows(warps, rng):
 def test_an_outcomes_posterior_is_gpflows(kind, rng):
     fitter, cube, x = OutcomeFitter(*OUTCOMES[kind]), rng.random((40, DIM)), rng.random((6, DIM))
     values = np.exp(2 * cube[:, 0]) + cube[:, 1] * cube[:, 3] + 0.2 * rng.standard_normal(40)
-    outcome = fitter.fit(cube, values, values.min(), cube[0])
+    errors = np.where(cube[:, 2] > 0.5, 0.2, np.nan)
+    outcome = fitter.fit(cube, values, Scale.about(values.min(), values), cube[0], errors)
     assert_the_loss_is_gpflows(fitter)
-    mean, covariance, *gradients = predicted(outcome.model(*OUTCOMES[kind]), x)
+    mean, covariance, *gradients = predicted(outcome.model(*OUTCOMES[kind]), np.c_[x, 0 * x[:, :3]])
+    gradients = [gradient[:, :DIM] for gradient in gradients]
     found, factor = outcome.posterior.joint(x)
     np.testing.assert_allclose(found[:, 0], mean, atol=1e-7)
     np.testing.assert_allclose(factor @ factor.T, covariance, atol=1e-6)
@@ -132,11 +135,23 @@ def test_an_outcomes_posterior_is_gpflows(kind, rng):
         slopes = [gradient_of(lambda x, i=i: gp.marginal(x)[i][1], given[0]) for i in (0, 1)]
         return [moment[1, :, 0] for moment in gp.marginal(given[0])[:2]] + slopes
 
-    other = fitter.fit(cube[:9], -values[:9], 0.0, cube[0]).posterior
+    other = fitter.fit(cube[:9], -values[:9], Scale(0.0, 1.0), cube[0]).posterior
     with float64_allowed():
         found = compile_function(Layer(), moments)((x, stacked([other, outcome.posterior], 64)))
     for ours, theirs in zip(found, (mean, np.diag(covariance) ** 0.5, *gradients), strict=True):
         np.testing.assert_allclose(ours, theirs, atol=1e-5)
+
+
+def test_a_curves_posterior_is_gpflows(rng):
+    fitter, cube, x = OutcomeFitter(Axes(DIM)), rng.random((30, DIM)), rng.random((6, DIM))
+    residuals = np.sin(cube @ rng.normal(size=(DIM, 5))) + 0.05 * rng.standard_normal((30, 5))
+    curve = fit_curve(fitter, cube, residuals, cube[0])
+    assert_the_loss_is_gpflows(fitter, constant=4 * 30 * np.log(2 * np.pi) / 2)
+    mean, variance = curve.model(Axes(DIM), None).predict_f(np.c_[x, 0 * x[:, :3]])
+    found, std, _ = curve.posterior.marginal(x)
+    np.testing.assert_allclose((found - found[0])[:, :5], mean - mean[0], atol=1e-7)
+    np.testing.assert_allclose(std[:, 0] ** 2, variance[:, 0], atol=1e-7)
+    np.testing.assert_allclose(curve.posterior.mean(cube) @ curve.basis, residuals, atol=0.2)
 
 
 def test_a_noise_free_quadratic_survives_single_precision(rng):

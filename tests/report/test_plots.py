@@ -73,8 +73,8 @@ def test_cross_validation_does_not_see_the_row_that_it_predicts(told):
     measured, predicted = eg.plots.cross_validation(told[0]).axes[0].collections[1].get_offsets().T
     np.testing.assert_allclose(predicted, measured, atol=1)
     check = insight_of(told[1].history).validation(0)
-    assert check.rows[check.is_surprising].tolist() == [7]
-    assert abs(check.predicted.median[check.rows == 7]) < 200
+    assert check.ids[check.is_surprising].tolist() == [7]
+    assert abs(check.predicted.median[check.ids == 7]) < 200
 
 
 def test_an_outlier_is_marked_and_sets_no_scale(told):

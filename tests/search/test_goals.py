@@ -181,7 +181,7 @@ def test_progress_shows_the_hypervolume_and_the_feasible_share(capsys):
         ({"objectives": {"a": "low"}}, '"min" or "max"'),
         ({"objectives": dict.fromkeys("abcdefg", "min")}, "the limit is 6"),
         ({"outcome_constraints": ["a < 1"]}, "Name the objective too"),
-        ({"outcome_constraints": ["a < b"], **TWO}, "must bound one outcome"),
+        ({"outcome_constraints": ["a == b"], **TWO}, "must bound one outcome"),
         ({"outcome_constraints": ["a > 2", "a < 1"], **TWO}, "cannot be both"),
         ({"reference": {"far": 1}, **TWO}, "reference must give"),
         ({"target": 0, **TWO}, "target is for one objective"),

@@ -17,6 +17,7 @@ BOX, TWO = [(0, 1)] * 2, {"a": "min", "b": "min"}
         ({}, 5, Readiness(population=False, outcomes=False), (0, 0, 5)),
         ({"preset": "paper"}, 5, Readiness(), (5, 0, 0)),
         ({"constraints": ["x0 + x1 <= 2"]}, 100, Readiness(), (50, 50, 0)),
+        ({"constraints": ["x0 <= 0.5 or x1 <= 0.5"]}, 100, Readiness(), (100, 0, 0)),
         ({"objectives": TWO}, 100, Readiness(), (0, 60, 40)),
     ],
 )

@@ -100,6 +100,15 @@ def test_given_and_shared_hold_ordinary_variables():
     assert (best["width"], best["load"] < 0.1) == (0.9, True)
 
 
+def test_a_conditional_variable_that_is_given_is_active():
+    space = {"method": eg.Choice(["sgd", "adam"]), "rate": eg.Real(0, 1)}
+    optimizer = eg.EvoGO(space | {"momentum": eg.Real(0, 1, when="method == 'sgd'")}, 6, **QUICK)
+    for _ in range(2):
+        points = optimizer.ask(given={"momentum": 0.9})
+        assert [(p["method"], p["momentum"]) for p in points] == [("sgd", 0.9)] * 6
+        optimizer.tell(points, [p["rate"] for p in points])
+
+
 def valley(x, shift=0.0):
     return np.sum((x - [0.8, 0.2 + shift, 0.6]) ** 2, axis=-1)
 

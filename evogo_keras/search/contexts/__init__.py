@@ -51,9 +51,8 @@ def generation(
     given = outcomes.hopeful(), parents, _OPTIMISM, steps, weights, run.config
     trainer, losses = trained(*given, loans, callbacks, rng)
     spread = np.resize(first_rows(run.region, count, rng), held.shape)
-    held = np.where(
-        np.isnan(held) & np.isin(np.arange(held.shape[1]), space.contexts), spread, held
-    )
+    is_drawn = np.isnan(held) & np.isin(np.arange(held.shape[1]), space.contexts)
+    held = np.where(is_drawn, spread, held)
 
     region = run.region.holding(np.repeat(held, len(parents), axis=0))
     starts, optimism = region.pinned(np.tile(parents, (count, 1))), rng.uniform(0, _OPTIMISM, count)
@@ -70,7 +69,7 @@ def generation(
         rows = _most_hopeful(outcomes, varied, optimism)
 
     cube, numbers, region = space.encode(rows), len(space.numeric), run.region.holding(held)
-    lengths = np.exp(rng.uniform(*np.log(_SCATTER), (count, 1)))
+    lengths = _SCATTER[0] * (_SCATTER[1] / _SCATTER[0]) ** rng.random((count, 1))
     cube[:, :numbers] += lengths * rng.standard_normal((count, numbers))
     rows = region.repaired(space.decode(cube), rng)
     is_new = run.archive.is_new(np.vstack([taken, rows]))[len(taken) :] & region.allows(rows)
@@ -89,13 +88,10 @@ def best_design(
 
     rng, steps = outcomes.evidence.rng("model"), _STEPS[1] * (config.train_steps or 0)
     parents = _parents(outcomes, rng)
-    gamma = trained(outcomes, parents, 0, steps, weights, config, loans, None, rng)[
-        0
-    ].model.generator
+    trainer, _ = trained(outcomes, parents, 0, steps, weights, config, loans, None, rng)
+    gamma, units = fresh_copy(trainer.model.generator), Units.of(outcomes.space)
     constraints = json.dumps([item for item in described if item != FUNCTION])
-    model = BestDesign(
-        fresh_copy(gamma), Units.of(outcomes.space), len(parents), constraints, name="evogo"
-    )
+    model = BestDesign(gamma, units, len(parents), constraints, name="evogo")
     model.parents.assign(parents)
     model.movable.assign(movable(outcomes.space, parents))
     return model
@@ -104,19 +100,15 @@ def best_design(
 def _parents(outcomes: Outcomes, rng: Rng) -> Array:
     """A few designs, of which the GPs expect one to do well in any context."""
     space, contexts = outcomes.space, outcomes.space.contexts
-    known = space.snapped(
-        outcomes.evidence.rows[next(iter(outcomes.fits.values())).rows[: _COMPARED[0]]]
-    )
-    has_options = bool(space.options.keys() - set(contexts))
-    if has_options:
-        known = np.vstack(
-            [known, neighbours(replace(outcomes, elites=known), known, _COMPARED[0], rng)]
-        )
+    fitted = next(iter(outcomes.fits.values())).rows
+    known = space.snapped(outcomes.evidence.rows[fitted[: _COMPARED[0]]])
+    if has_options := bool(space.options.keys() - set(contexts)):
+        varied = neighbours(replace(outcomes, elites=known), known, _COMPARED[0], rng)
+        known = np.vstack([known, varied])
     rows = np.repeat(known[:, None], _COMPARED[1], axis=1)
-    rows[..., contexts] = np.resize(
-        uniform_rows(outcomes.region, _COMPARED[1], rng), rows.shape[1:]
-    )[:, contexts]
-    costs, kept = _costs(outcomes, rows, np.zeros(len(rows))), []
+    drawn = np.resize(uniform_rows(outcomes.region, _COMPARED[1], rng), rows.shape[1:])
+    rows[..., contexts] = drawn[:, contexts]
+    costs, kept = _costs(outcomes, rows, np.zeros(len(rows))), list[int]()
     lowest = costs.max(axis=0)
     for _ in range(_PARENTS[has_options]):
         # A tie goes to the design that is best on average.

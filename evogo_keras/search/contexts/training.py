@@ -26,6 +26,7 @@ from evogo_keras.space.region import Region
 #: The weight of a broken constraint, beside a standardized objective.
 PENALTY = 10.0
 _CONTEXTS, _BATCH = 512, 16  # that are drawn, and that one step takes
+_EPOCH_STEPS = 100
 _OUTSIDE_WEIGHT = 20.0  # on the squared distance beyond the cube
 _CAUTION = 1.3  # deviations inside a limit, without optimism: a chance of 90 %
 _TIE = 0.05  # between two parents' costs; within about this, either may get the best score
@@ -56,9 +57,8 @@ class ContextModel(ModelWithTerms):
         }
         step, scores = self.generator.toward_the_best(given["points"], given["optimism"])
         numbers = given["inputs"][:, : step.shape[1]]
-        step, excess = confined(
-            given["movable"] * xp.asarray(step, "float64"), -numbers, 1 - numbers
-        )
+        step = given["movable"] * xp.asarray(step, "float64")
+        step, excess = confined(step, -numbers, 1 - numbers)
         rows, inputs = frozen.moved(given["rows"], given["inputs"], step)
         mean, std = frozen.moments(structure, rows, inputs)
 
@@ -66,9 +66,8 @@ class ContextModel(ModelWithTerms):
         violation = frozen.objectives.violation(xp, mean, (given["optimism"] / 2 - _CAUTION) * std)
         for index, constraint in enumerate(constraints):
             beyond = constraint.excess.compute(xp.transpose(rows), xp) * given["weights"][:, index]
-            violation += (xp.abs(beyond) if constraint.relation == "==" else xp.maximum(beyond, 0))[
-                :, None
-            ]
+            beyond = xp.abs(beyond) if constraint.relation == "==" else xp.maximum(beyond, 0)
+            violation += beyond[:, None]
         outside = _OUTSIDE_WEIGHT * xp.sum(excess**2, axis=1, keepdims=True)
         costs = ops.cast(xp.reshape(expectation + PENALTY * violation + outside, shape), "float32")
 
@@ -93,9 +92,8 @@ class ContextTrainer:
     ) -> None:
         self.model = model = ContextModel(structure, constraints, is_affine)
         optimizer = optimizer_of(optimizer, Cooling(steps), beta_2=0.99)
-        self.loop = TrainingLoop(
-            model, optimizer, steps, [(_CONTEXTS, _BATCH)], 100, keep_best=False
-        )
+        shapes = [(_CONTEXTS, _BATCH)]
+        self.loop = TrainingLoop(model, optimizer, steps, shapes, _EPOCH_STEPS, keep_best=False)
         self._step = compile_function(
             model, lambda x: model.generator.toward_the_best(x[:, :-1], x[:, -1:])[0]
         )
@@ -112,12 +110,8 @@ class ContextTrainer:
 
 def movable(space: Space, rows: Array) -> Array:
     """Of the numbers, those that are active and no context."""
-    return (
-        np.asarray(
-            space.is_active(rows)[:, space.numeric] & ~np.isin(space.numeric, space.contexts)
-        )
-        * 1.0
-    )
+    is_design = ~np.isin(space.numeric, space.contexts)
+    return np.asarray(space.is_active(rows)[:, space.numeric] & is_design, float)
 
 
 def trained(
@@ -134,21 +128,14 @@ def trained(
     """From these weights, unless the space has changed since. β is from 0 to `optimism`."""
     space, region = outcomes.space, outcomes.region
     constraints = tuple(c.tree for c in region.numerical if c.tree)
-    trainer = loans.get(
-        ContextTrainer,
-        Structure.of(outcomes),
-        constraints,
-        config.generator == "none",
-        steps,
-        config.optimizer,
-    )
+    parts = Structure.of(outcomes), constraints, config.generator == "none"
+    trainer = loans.get(ContextTrainer, *parts, steps, config.optimizer)
     generator = trainer.model.generator
     generator.reset(rng)
     if len(weights) == generator.count_params():
-        parts = np.split(weights, np.cumsum([w.size for w in generator.get_weights()])[:-1])
-        generator.set_weights(
-            [p.reshape(w.shape) for p, w in zip(parts, generator.weights, strict=True)]
-        )
+        for variable in generator.weights:
+            part, weights = np.split(weights, [np.prod(variable.shape)])
+            variable.assign(part.reshape(variable.shape))
 
     drawn = np.resize(uniform_rows(region, _CONTEXTS, rng), (_CONTEXTS, len(space.names)))
     rows = np.tile(parents, (_CONTEXTS, 1))
