@@ -38,6 +38,11 @@ _SOURCES = {
     "botorch": "peers.botorch",
     "pymoo": "peers.pymoo",
     "scbo-constrained": "trust_regions.scbo_constrained",
+    "baybe": "scenarios.baybe",
+    # These take a scenario's trial.
+    "best-trial": "scenarios.best_trial",
+    "botorch-mean": "scenarios.botorch_mean",
+    "least-squares": "scenarios.least_squares",
 }
 NAMES = tuple(_SOURCES)
 

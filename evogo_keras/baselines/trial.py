@@ -130,6 +130,11 @@ class Trial:
             raise TrialOver
         return np.asarray(seen)
 
+    def finish(self, score: float, **notes: float) -> None:
+        """End a run that has one score, for its whole budget."""
+        self.notes |= {name: float(note) for name, note in notes.items()}
+        self.record(np.full(self.left, score))
+
     def curve(self) -> Array:
         """After each evaluation, the true cost at the point that looked best so far."""
         seen = np.nan_to_num(np.array(self.seen), nan=np.inf, posinf=np.inf)

@@ -1,7 +1,7 @@
 """The experiments, as data."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from evogo_keras.experiments import methods, tasks
 from evogo_keras.experiments.methods import ADAPTIVE, PAPER, PRESETS, Method, baseline
@@ -18,6 +18,8 @@ class Experiment:
         laptop_dim: At the `laptop` scale, the functions shrink to this, and long simulations go.
         time_cap: The seconds that a method may take at the `paper` scale; see `Task.is_race`.
         first_seed: The presets were tuned on earlier ones. For BBOB, seed 5 is instance 6.
+        entries: If not every method suits every task: by the task's name, those that do, each with
+            its seeds at the `laptop` scale.
     """
 
     name: str
@@ -30,6 +32,10 @@ class Experiment:
     laptop_dim: int | None = None
     time_cap: float = 24 * 3600
     first_seed: int = 5
+    entries: dict[str, dict[str, int]] = field(default_factory=dict)
+
+    def admits(self, task: Task, method: Method) -> bool:
+        return not self.entries or method.name in self.entries[task.name]
 
     def only(self, kind: str, names: Collection[str]) -> "Experiment":
         """The experiment with just these "tasks" or "methods". No names keep all."""
@@ -63,6 +69,36 @@ def _campaigns(name: str, about: str, chosen: list[Task], *compared: Method) -> 
     return Experiment(name, f"ours: {about}", chosen, everyone, outputs, first_seed=20)
 
 
+def _scenarios(
+    name: str, about: str, compared: list[Method], entries: dict[str, dict[str, int]]
+) -> Experiment:
+    chosen, outputs = list(map(tasks.scenario, entries)), ("regrets", "quartiles", "notes")
+    return Experiment(
+        name, f"ours: {about}", chosen, compared, outputs, seeds=40, first_seed=20, entries=entries
+    )
+
+
+_FROM_A_TABLE = {"adaptive": 40, "best-trial": 40, "botorch-mean": 40}
+_ADVICE = {
+    **dict.fromkeys(["old-hill", "old-bump", "outlier-hill", "outlier-bump"], _FROM_A_TABLE),
+    **dict.fromkeys(["searched-hill", "limit-hill"], {"adaptive": 10}),
+    "failing-hill": {"adaptive": 6},
+    **dict.fromkeys(["barrel-30", "barrel-100"], {"adaptive": 40}),
+}
+_EARLIER = {"informed": 20, "plain": 20, "baybe": 5}
+_HARD_CURVE = {"informed": 3, "plain": 3, "least-squares": 3}
+_CURVE = {"informed": 4, "plain": 2, "least-squares": 4}
+_TWO_LEVELS = {"informed": 20, "plain": 20, "shuffled": 20, "descriptors": 20}
+_KNOWLEDGE = {
+    **dict.fromkeys(["curve-noise", "curve-basins", "curve-mismatch"], _HARD_CURVE),
+    **dict.fromkeys(["curve-spill", "curve-peaks", "curve-valley"], _CURVE),
+    "context-arm": {"informed": 2},
+    "context-helix": {"informed": 2, "affine": 1},
+    **dict.fromkeys(["earlier-arylation", "earlier-amination"], _EARLIER | {"shuffled": 20}),
+    **dict.fromkeys(["earlier-deoxyfluorination", "earlier-amidation"], _EARLIER),
+    "described-arylation": {"informed": 10, "plain": 10, "baybe": 2},
+    **dict.fromkeys(["fidelity-cofs", "fidelity-freesolv"], _TWO_LEVELS),
+}
 _PEERS = baseline("optuna-gp", "botorch", "optuna-tpe", "random-rows")
 _TABLES = campaigns(5, "arylation", "suzuki", "amination-1", "amination-2", "barrel")
 _SMALL = [
@@ -263,6 +299,18 @@ _ALL = [
             methods.POOL_ABLATIONS[2],
         ),
         outputs=("batch-sizes", "regrets"),
+    ),
+    _scenarios(
+        "advice",
+        "whether a recommendation's promises hold",
+        [ADAPTIVE, *baseline("best-trial", "botorch-mean")],
+        _ADVICE,
+    ),
+    _scenarios(
+        "knowledge",
+        "curves, contexts, earlier campaigns, descriptors and cheap readings",
+        methods.INFORMED + baseline("baybe", "least-squares"),
+        _KNOWLEDGE,
     ),
 ]
 EXPERIMENTS = {experiment.name: experiment for experiment in _ALL}

@@ -31,6 +31,8 @@ _HOPPER_SECONDS = 1800  # near the paper preset's time there
 
 def reduced(experiment: Experiment) -> tuple[Experiment, str]:
     """The experiment with the tasks of this scale, and the reductions in words."""
+    if experiment.entries:
+        return experiment, "Slow runs have fewer seeds."
     if experiment.tasks[0].is_campaign:
         limit = f" A run ends once it cannot finish in {_PEER_SECONDS} s."
         is_compared = not all(method.preset for method in experiment.methods)
@@ -90,6 +92,8 @@ def omission(experiment: Experiment, task: Task, method: Method) -> str:
 
 
 def seeds(experiment: Experiment, task: Task, method: Method) -> int:
+    if experiment.entries:
+        return experiment.entries[task.name][method.name]
     if omission(experiment, task, method):
         return 0
     if task.is_campaign:
@@ -114,7 +118,7 @@ def seeds(experiment: Experiment, task: Task, method: Method) -> int:
 
 
 def time_cap(task: Task, method: Method) -> float:
-    if method.preset:
+    if method.preset or task.family:
         return math.inf
     if task.is_campaign:
         return _PEER_SECONDS

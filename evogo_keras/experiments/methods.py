@@ -8,6 +8,7 @@ from typing import Any
 from evogo_keras import baselines
 from evogo_keras.baselines import CampaignTrial, Trial
 from evogo_keras.config import VARIANTS
+from evogo_keras.experiments import protocols
 from evogo_keras.optimizer import EvoGO
 from evogo_keras.runtime import backend
 
@@ -44,19 +45,23 @@ class Method:
     def changed(self, **settings: Any) -> "Method":
         return replace(self, settings=self.settings | settings)
 
-    def solver(self) -> baselines.Method:
-        """The method as a function of a trial, with its libraries imported."""
+    def solver(self, family: str = "") -> baselines.Method:
+        """The method as a function of a trial of a task's `family`, with its libraries imported."""
         if not self.settings:
             return baselines.get(self.name)
         backend.load_keras()
         if self.settings.get("surrogate", "gp") == "gp":
             backend.load_gpflow()
-        return functools.partial(_evogo, settings=self.settings)
+        return functools.partial(_evogo, settings=self.settings, family=family)
 
 
-def _evogo(trial: Trial, settings: dict[str, Any]) -> None:
+def _evogo(trial: Trial, settings: dict[str, Any], family: str) -> None:
+    options = {name: value for name, value in settings.items() if name != "told"}
+    start, told = functools.partial(EvoGO, seed=trial.seed, **options), settings.get("told", "")
     if isinstance(trial, CampaignTrial):
-        return _campaign(trial, settings)
+        return protocols.campaign(trial, start, told)
+    if family:
+        return protocols.PROTOCOLS[family](trial, start, told)
     problem: Any = trial.problem
     if settings.get("surrogate") == EXACT:
         settings = settings | {"surrogate": problem.differentiable()}
@@ -69,20 +74,6 @@ def _evogo(trial: Trial, settings: dict[str, Any]) -> None:
             optimizer.tell(points, trial(points))
             if trial.folder and trial.seconds > _WORTH_SAVING:
                 _save(optimizer, trial, trial.folder)
-
-
-def _campaign(trial: CampaignTrial, settings: dict[str, Any]) -> None:
-    problem, names = trial.problem, [f"y{column}" for column in range(trial.outcomes.shape[1])]
-    goals: dict[str, Any] = {
-        "objectives": dict.fromkeys(names[: problem.objectives], "min"),
-        "outcome_constraints": [f"{name} <= 0" for name in names[problem.objectives :]],
-        "reference": dict(zip(names, problem.reference, strict=False)),
-    }
-    with EvoGO(problem.space, max(trial.batch_size, 2), trial.seed, **goals, **settings) as search:
-        while True:
-            points = search.ask(trial.batch_size)
-            outcomes = trial.measure(problem.space.to_rows(points))
-            search.tell(points, dict(zip(names, outcomes.T, strict=True)))
 
 
 def _save(optimizer: EvoGO, trial: Trial, folder: Path) -> None:
@@ -134,9 +125,13 @@ _BASELINES = {
     "botorch": ("BoTorch", "#e377c2"),
     "pymoo": ("pymoo", "#bcbd22"),
     "scbo-constrained": ("SCBO", "#00582b"),
+    "baybe": ("BayBE", "#8c564b"),
+    "best-trial": ("Optuna's best trial", "#9467bd"),
+    "botorch-mean": ("BoTorch's GP", "#e377c2"),
+    "least-squares": ("SciPy", "#1f77b4"),
 }
-#: These need PyTorch, from the `peers` extra, so the smoke scale leaves them out.
-WITH_TORCH = ("optuna-gp", "botorch")
+#: These need PyTorch, so the smoke scale leaves them out.
+WITH_TORCH = ("optuna-gp", "botorch", "botorch-mean", "baybe")
 # A variant meets only its siblings and the presets, so these colours may come again.
 _VARIANT_COLOURS = (
     *("#0072b2", "#009e73", "#cc79a7", "#56b4e9", "#7f3c8d"),
@@ -226,5 +221,15 @@ POOL_ABLATIONS = _variants(
         "no-gamma": ("pool without γ", {"pool": "neighbours"}),
         "no-network": ("γ's corrections alone", {"pool": "descended"}),
         "no-pool": ("population alone", {"pool": "none"}),
+    },
+)
+INFORMED = _variants(
+    "adaptive",
+    {
+        "informed": ("EvoGO, told all", {"told": "all"}),
+        "plain": ("told nothing", {}),
+        "shuffled": ("told shuffled data", {"told": "shuffled"}),
+        "descriptors": ("told descriptors alone", {"told": "descriptors"}),
+        "affine": ("affine γ", {"told": "all", "generator": "none"}),
     },
 )

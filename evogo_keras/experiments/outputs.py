@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from evogo_keras.experiments import figures, tables
 from evogo_keras.experiments.results import Results
 
-_OF_TASKS = tables.quartiles, tables.means, tables.regrets, tables.wins
+_OF_TASKS = tables.quartiles, tables.means, tables.regrets, tables.notes, tables.wins
 _OF_EFFORT = tables.generations, tables.runtime, tables.throughput, tables.parameters
 _OF_METHODS = tables.pooled, tables.effects, tables.moves
 TABLES = {table.__name__: table for table in (*_OF_TASKS, *_OF_EFFORT, *_OF_METHODS)}

@@ -19,6 +19,7 @@ import numpy as np
 from evogo_keras import baselines
 from evogo_keras.evaluation.tasks import core_count
 from evogo_keras.experiments.scales import RunSpec
+from evogo_keras.problems.campaigns import Campaign
 from evogo_keras.runtime import backend, devices
 
 _FORMAT = 1
@@ -26,6 +27,7 @@ _MOST_STEPS = 60
 _PACKAGES = (
     *("evogo-keras", "keras", "tensorflow", "jax", "gpflow", "numpy", "scipy", "cma", "optuna"),
     *("pymoo", "gymnasium", "box2d", "mujoco", "brax", "coco-experiment", "torch", "botorch"),
+    "baybe",
 )
 
 
@@ -62,13 +64,13 @@ def execute(run: RunSpec, folder: Path | None = None) -> Record:
     task = run.task
     try:
         problem = task.build(run.seed)
-        kind: Any = baselines.CampaignTrial if task.is_campaign else baselines.Trial
+        kind: Any = baselines.CampaignTrial if isinstance(problem, Campaign) else baselines.Trial
         trial = kind(
             problem, task.budget, task.batch_size, run.seed, run.time_cap, task.noise, folder=folder
         )
         trial.spread, trial.untimed = task.start_spread, not task.is_race
         trial.guesses = run.method.guesses
-        baselines.run(run.method.solver(), trial)
+        baselines.run(run.method.solver(task.family), trial)
         return Record(
             run.definition(),
             run.time_cap,

@@ -31,8 +31,9 @@ class Cell:
 
     @property
     def typical(self) -> float:
-        """The cost by which methods are compared: the median, or on a campaign the mean."""
-        return float(np.mean(self.costs) if self.task.is_campaign else np.median(self.costs))
+        """The cost by which methods are compared: the median, or for a regret the mean."""
+        is_regret = self.task.is_campaign or self.task.family not in ("", "curve")
+        return float(np.mean(self.costs) if is_regret else np.median(self.costs))
 
     @property
     def sign(self) -> int:

@@ -70,6 +70,8 @@ class Plan:
 
     def absence(self, task: Task, method: Method) -> str:
         """What a table says where there is no record."""
+        if not self.experiment.admits(task, method):
+            return "–"
         is_left_out = self.scale == "laptop" and not self.of(task, method)
         return laptop.omission(self.experiment, task, method) if is_left_out else "not run"
 
@@ -92,6 +94,7 @@ def plan(
         RunSpec(task, method, experiment.first_seed + index, time_cap)
         for task in experiment.tasks
         for method in experiment.methods
+        if experiment.admits(task, method)
         for method, count, time_cap in [repeat(task, method)]
         for index in range(seeds or min(count, experiment.seeds))
     ]
@@ -125,14 +128,14 @@ def _tiny(
     experiment: Experiment, dim: int, batches: int, batch_size: int, steps: int, seeds: int
 ) -> tuple[Experiment, str, Repeat]:
     full = experiment.tasks[0]
-    if full.is_campaign:
+    if full.is_campaign or full.family:
         batch_size = min(batch_size, max(full.batch_size, _SMALL_BATCH))
     task = replace(full, budget=batches * batch_size, batch_size=batch_size)
     if task.problem == "hopper":
         task = replace(task, options={"max_steps": 2 * steps, "pipeline": "spring"})
     elif task.start_spread:
         task = replace(task, options={"max_steps": 2 * steps})
-    elif not (task.is_reward or task.is_campaign):
+    elif not (task.is_reward or task.is_campaign or task.family):
         task = replace(task, dim=min(task.dim, dim))
 
     def repeat(task: Task, method: Method) -> tuple[Method, int, float]:
@@ -151,6 +154,7 @@ def _tiny(
         f"of {batch_size}, and {steps} training steps of a small generator."
     )
     light = [method for method in experiment.methods if method.name not in WITH_TORCH]
+    light = [method for method in light if experiment.admits(task, method)]
     return replace(experiment, tasks=[task], methods=light), reductions, repeat
 
 

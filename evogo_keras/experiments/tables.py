@@ -69,6 +69,15 @@ def regrets(results: Results) -> pd.DataFrame:
     return _grid(results, text, compare=True)
 
 
+def notes(results: Results) -> pd.DataFrame:
+    """The mean over the seeds of what each run has noted besides its score."""
+    means = {
+        f"{cell.task.title}: {cell.method.label}": pd.DataFrame(r.notes for r in cell.usable).mean()
+        for cell in results.cells
+    }
+    return pd.DataFrame(means).T.dropna(how="all").map("{:.3g}".format).replace("nan", "–")
+
+
 def generations(results: Results) -> pd.DataFrame:
     """The batches that a run took, from fewest to most."""
 

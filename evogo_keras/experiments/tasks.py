@@ -6,6 +6,7 @@ from typing import Any
 from evogo_keras import problems
 from evogo_keras.problems.campaigns import CAMPAIGNS
 from evogo_keras.problems.functions import FUNCTIONS
+from evogo_keras.problems.scenarios import SCENARIOS
 
 OFF_CENTRE_SPREAD = 0.4
 _CONTROL_DIMENSIONS = {
@@ -40,6 +41,11 @@ class Task:
         return self.problem in CAMPAIGNS
 
     @property
+    def family(self) -> str:
+        """The kind of a scenario, or nothing for another task."""
+        return self.problem.partition("-")[0] if self.problem in SCENARIOS else ""
+
+    @property
     def has_goals(self) -> bool:
         """Whether a task with large batches has constraints or several objectives."""
         return self.problem in ("keane30", "curved30")
@@ -51,6 +57,8 @@ class Task:
 
     @property
     def title(self) -> str:
+        if self.family:
+            return self.problem
         if self.is_campaign:
             return f"{self.problem}, batches of {self.batch_size}"
         number = f" f{self.options['function']}" if "function" in self.options else ""
@@ -60,6 +68,8 @@ class Task:
         return f"{problem}{number} ({self.dim}D{place})"
 
     def build(self, seed: int) -> problems.Problem:
+        if self.family:
+            return SCENARIOS[self.problem][3](seed)
         if self.is_campaign:
             return CAMPAIGNS[self.problem][1]()
         return problems.get(self.problem, self.dim, seed, **self.options)
@@ -95,3 +105,8 @@ def campaigns(batch_size: int, *names: str) -> list[Task]:
     return [
         Task(f"{n}/{batch_size}", n, CAMPAIGNS[n][0], 10 * batch_size, batch_size) for n in names
     ]
+
+
+def scenario(name: str) -> Task:
+    dim, batches, batch_size, _ = SCENARIOS[name]
+    return Task(name, name, dim, batches * batch_size, batch_size)

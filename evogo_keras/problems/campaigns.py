@@ -2,10 +2,11 @@
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from evogo_keras.problems import formulas
 from evogo_keras.problems.base import Problem
@@ -23,6 +24,10 @@ class Campaign(Problem):
     Attributes:
         best: The lowest feasible cost, or with a `reference`, the greatest hypervolume.
         is_relative: Whether one objective's regret is a share of `best`.
+        averaged: If not 0, the regret is the mean of those after each batch of this size.
+        earlier: Rows of related campaigns, with the columns "source" and "cost".
+        descriptors: For some choices, a table with a row for each option.
+        cheap: A cheap reading of each option, and its `price` as a share of a full one's.
     """
 
     space: Space
@@ -30,6 +35,11 @@ class Campaign(Problem):
     best: float
     reference: Sequence[float] = ()
     is_relative: bool = False
+    averaged: int = 0
+    earlier: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=["source", "cost"]))
+    descriptors: dict[str, pd.DataFrame] = field(default_factory=dict)
+    cheap: pd.Series | None = None
+    price: float = 1.0
 
     def __post_init__(self) -> None:
         self.dim, self.objectives = len(self.space.names), max(len(self.reference), 1)
@@ -40,6 +50,10 @@ class Campaign(Problem):
 
     def regret(self, outcomes: Array) -> float:
         """How far the feasible outcomes are from the best; for a front, its missing share."""
+        ends = range(self.averaged, len(outcomes), self.averaged) if self.averaged else ()
+        return float(np.mean([self._regret(outcomes[:end]) for end in (*ends, None)]))
+
+    def _regret(self, outcomes: Array) -> float:
         costs, limited = np.split(outcomes, [self.objectives], axis=1)
         costs = costs[np.isfinite(costs).all(axis=1) & (limited <= 0).all(axis=1)]
         if self.objectives > 1:
@@ -69,14 +83,20 @@ def _in_box(
     return Campaign(space, measure, best, reference, is_relative)
 
 
-def _replayed(file: str, signs: dict[str, int], unused: Sequence[str] = ()) -> Campaign:
-    """A measured grid. Replicates are averaged, and a row that was not measured fails."""
-    import pandas as pd
+def read_table(name: str) -> pd.DataFrame:
+    """A table from the folder of `--tables`, or from a folder in it."""
+    folder = Path(os.environ.get(TABLES_VARIABLE, "."))
+    if not (paths := [*folder.glob(f"{name}.csv"), *sorted(folder.glob(f"*/{name}.csv"))]):
+        raise ValueError(f"There is no {name}.csv. Give the lab tables' folder with --tables.")
+    return pd.read_csv(paths[0])
 
-    path = Path(os.environ.get(TABLES_VARIABLE, "."), f"{file}.csv")
-    if not path.is_file():
-        raise ValueError(f"There is no {path.name}. Give the lab tables' folder with --tables.")
-    table = pd.read_csv(path).drop(columns=list(unused))
+
+def _replayed(file: str, signs: dict[str, int], unused: Sequence[str] = ()) -> Campaign:
+    return replayed(read_table(file).drop(columns=list(unused)), signs)
+
+
+def replayed(table: pd.DataFrame, signs: dict[str, int]) -> Campaign:
+    """A measured grid. Replicates are averaged, and a row that was not measured fails."""
     names = [name for name in table if name not in signs]
     means = table.groupby(names, as_index=False).mean()
     kinds = {name: Levels if table[name].dtype.kind in "if" else Choice for name in names}
