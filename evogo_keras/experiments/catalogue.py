@@ -81,9 +81,11 @@ def _scenarios(
 _FROM_A_TABLE = {"adaptive": 40, "best-trial": 40, "botorch-mean": 40}
 _ADVICE = {
     **dict.fromkeys(["old-hill", "old-bump", "outlier-hill", "outlier-bump"], _FROM_A_TABLE),
-    **dict.fromkeys(["searched-hill", "limit-hill"], {"adaptive": 10}),
+    "searched-hill": {"adaptive": 10},
+    "limit-hill": {"adaptive": 10},
     "failing-hill": {"adaptive": 6},
-    **dict.fromkeys(["barrel-30", "barrel-100"], {"adaptive": 40}),
+    "barrel-30": {"adaptive": 40},
+    "barrel-100": {"adaptive": 40},
 }
 _EARLIER = {"informed": 20, "plain": 20, "baybe": 5}
 _HARD_CURVE = {"informed": 3, "plain": 3, "least-squares": 3}
