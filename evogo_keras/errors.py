@@ -10,7 +10,10 @@ class EvoGOWarning(RuntimeWarning):
 
 
 class EvaluationError(RuntimeError):
-    """The objective gave no value at any point."""
+    """The objective gave no value at any point, or none for an outcome that a formula needs."""
+
+    #: The result, with what was evaluated.
+    result: Any = None
 
 
 class CheckpointError(RuntimeError):

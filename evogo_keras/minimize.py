@@ -89,7 +89,7 @@ def minimize(
             `ranges`, `reference`, `context` and any setting of the preset, as for `EvoGO`.
 
     Raises:
-        EvaluationError: The whole first batch failed.
+        EvaluationError: The whole first batch failed, or lacks an outcome of a formula.
         CheckpointError: The checkpoint cannot be used. If the run had begun, the error's
             `result` has every evaluation, also those that could not be written.
         Terminated: SIGTERM or SIGHUP has come. Its `result` has what had finished.

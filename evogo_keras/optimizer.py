@@ -18,7 +18,13 @@ from evogo_keras.run import Run, amendments, export, redefinition
 from evogo_keras.run import checkpoint as saved
 from evogo_keras.run.archive import SOURCE, Aside
 from evogo_keras.run.checkpoint import PathLike
-from evogo_keras.run.checks import check_pool, check_region_is_whole, check_run, same_region
+from evogo_keras.run.checks import (
+    check_pool,
+    check_region_is_whole,
+    check_run,
+    never_told,
+    same_region,
+)
 from evogo_keras.run.settings import all_choices, rows_of
 from evogo_keras.runtime import backend
 from evogo_keras.search.request import Request, held_rows
@@ -27,7 +33,7 @@ from evogo_keras.space.formulas import Target
 from evogo_keras.space.goals import Goals
 from evogo_keras.space.measurements import Measurement, in_order_of, measurements, standard_errors
 from evogo_keras.space.missing import as_floats
-from evogo_keras.space.points import check_inside, is_same, read_rows
+from evogo_keras.space.points import as_table, check_inside, is_same, read_rows
 from evogo_keras.space.region import Region
 
 if TYPE_CHECKING:
@@ -146,7 +152,7 @@ class EvoGO:
             source: The name of the related campaign that the points are from. They teach the model,
                 also from outside the ranges, and are never the best.
         """
-        run, x = self.run, self._points(x)
+        run, x = self.run, as_table(self.run.space, x)
         rows, index = read_rows(run.space, x, all_choices(run)), getattr(x, "index", None)
         values, measured = self._outcomes(
             in_order_of(index, y), len(rows), (), in_order_of(index, error)
@@ -168,7 +174,7 @@ class EvoGO:
         check_inside(run.space, rows, ~(is_aside | is_foreign) | np.isnan(rows).any(axis=1))
         with self._amending():
             remarks = amendments.tell(run, ids, rows, values, measured)
-        for remark in remarks:
+        for remark in (*remarks, *never_told(run, run.population_size)):
             warnings.warn(remark, EvoGOWarning, stacklevel=2)
 
     def correct(
@@ -185,7 +191,8 @@ class EvoGO:
         `objectives`, an outcome that `y` leaves out stays as it is. The rows of an `export` are
         known by their ids, and their settings are replaced too.
         """
-        run, entries, x, rows = self.run, self.run.archive.entries, self._points(x), None
+        run, entries, rows = self.run, self.run.archive.entries, None
+        x = as_table(run.space, x)
         y = in_order_of(getattr(x if ids is None else ids, "index", None), y)
         if y is None:
             raise ValueError("Give the right values as y, with NaN for a failure.")
@@ -402,14 +409,6 @@ class EvoGO:
                 "Tell any pending values, and take the result."
             )
         return run.space.to_points(run.archive.rows[ids])
-
-    def _points(self, x: object) -> object:
-        """A dict of columns is a table."""
-        if isinstance(x, dict) and any(np.ndim(x.get(name, 0)) for name in self.run.space.names):
-            import pandas as pd
-
-            return pd.DataFrame(x)
-        return list(x) if isinstance(x, Iterator) else x
 
     def _outcomes(
         self, y: object, count: int, stored: Sequence[Measurement] = (), error: object = None

@@ -24,6 +24,7 @@ from evogo_keras.evaluation.evaluator import Evaluator
 from evogo_keras.evaluation.objective import Outcome
 from evogo_keras.optimizer import EvoGO
 from evogo_keras.run.archive import Origin
+from evogo_keras.run.checks import never_told
 from evogo_keras.runtime import devices
 from evogo_keras.search.request import Request
 from evogo_keras.space import Array
@@ -80,7 +81,7 @@ class Loop:
                     self._raise_swallowed_signal()
             except KeyboardInterrupt as request:
                 return self._stopped(request)
-            except CheckpointError as error:
+            except (CheckpointError, EvaluationError) as error:
                 self.evaluator.abort()
                 error.result = self._result("interrupted")
                 raise
@@ -129,14 +130,21 @@ class Loop:
         return Request(count, cost=cost, repeats=wanted, is_last=batches_left == 1)
 
     def _is_hopeless(self) -> bool:
-        """Whether the pending batch is unlikely to gain enough. It is then withdrawn."""
+        """Whether the pending batch is unlikely to gain enough. It is then withdrawn.
+
+        If the value to beat may be luck, a repeat takes the batch's place, and the run goes on.
+        """
+        from evogo_keras.search import repeats
+
         gain, ids = self.terms.least_gain, self.run.archive.pending_ids()
         if gain is None or not len(ids) or Origin.REPEAT in self.run.archive.entries["origin"][ids]:
             return False
         with contextlib.suppress(RuntimeError):  # there is no model or no result yet
             if self.optimizer.outlook(gain).probability < _UNLIKELY:
                 self.optimizer.withdraw(ids=ids)
-                return True
+                if not repeats.may_be_luck(self.optimizer._search):
+                    return True
+                self.optimizer.answer(Request(1, repeats=1))
         return False
 
     def _evaluate(self, ids: Array) -> None:
@@ -201,6 +209,8 @@ class Loop:
                 f"All {count} evaluations so far have failed. Correct the objective, or narrow "
                 f"the bounds to where it works. {_RETRY}\n\n{cause}"
             )
+        for remark in never_told(self.run, _LEAST_NAN_ONLY):
+            raise EvaluationError(remark)
         if failure and not self._has_warned:
             self._has_warned = True
             warnings.warn(

@@ -13,6 +13,7 @@ from evogo_keras.layers.serialization import deserialized, serialized
 from evogo_keras.models.generators import ConditionalGenerator
 from evogo_keras.runtime.backend import Tensor
 from evogo_keras.space import Points, Space
+from evogo_keras.space.goals import Goals
 from evogo_keras.space.points import check_inside, read_rows
 from evogo_keras.space.region import Region
 
@@ -29,7 +30,7 @@ class BestDesign(Model):
         generator: The trained γ.
         units: Maps the unit cube to the user's units.
         parents: How many designs it holds.
-        constraints: Those on the inputs, as JSON.
+        limits: The constraints on the inputs, and the goals, as JSON.
     """
 
     def __init__(
@@ -37,11 +38,11 @@ class BestDesign(Model):
         generator: ConditionalGenerator,
         units: Units,
         parents: int,
-        constraints: str = "[]",
+        limits: str = "[[], {}]",
         **kwargs: object,
     ) -> None:
         super().__init__(**kwargs)
-        self.generator, self.units, self.constraints = generator, units, constraints
+        self.generator, self.units, self.limits = generator, units, limits
         shapes = {"parents": len(units.space.names), "movable": len(units.space.numeric)}
         self.parents, self.movable = (
             self.add_weight((parents, width), "zeros", trainable=False, name=name)
@@ -50,16 +51,19 @@ class BestDesign(Model):
         self.take_rows_of(len(units.space.contexts))
 
     def predict(self, x: object, *args: object, **kwargs: object) -> Points:
-        space, is_named = self.units.space, hasattr(x, "keys") or hasattr([*x, 0][0], "keys")  # type: ignore[misc]
+        space = self.units.space
         names = [space.names[column] for column in space.contexts]
+        first = [*np.ravel(np.array(x, object)), 0][0]
+        if isinstance(first, str) and len(names) == 1 and not hasattr(x, "columns"):
+            x = {names[0]: list(np.ravel(np.array(x, object)))}
+        is_named = isinstance(x, dict) or hasattr(x, "columns") or hasattr(first, "keys")
         given = Space({name: space.variables[name] for name in names}, is_named)
         check_inside(given, contexts := read_rows(given, x))
         rows = np.full((len(contexts), len(space.names)), np.nan)
         rows[:, space.contexts] = contexts
-        region, designs = (
-            Region.of(space, json.loads(self.constraints)).holding(rows.copy()),
-            np.isnan(rows),
-        )
+        constraints, goals = json.loads(self.limits)
+        region = Region.of(space, constraints).within(Goals.of(**goals, space=space))
+        region, designs = region.holding(rows.copy()), np.isnan(rows)
         rows[designs] = super().predict(contexts.astype("float32"), *args, **kwargs).ravel()
         rows = region.repaired(space.snapped(rows), np.random.default_rng(0))
         return space.to_points(rows) if is_named else np.delete(rows, space.contexts, axis=1)
@@ -89,7 +93,7 @@ class BestDesign(Model):
         parts = {"generator": serialized(self.generator), "units": serialized(self.units)}
         return parts | {
             "parents": self.parents.shape[0],
-            "constraints": self.constraints,
+            "limits": self.limits,
             "name": self.name,
         }
 

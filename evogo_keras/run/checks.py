@@ -1,5 +1,9 @@
 """Refusing a run that cannot work, before anything is evaluated."""
 
+import difflib
+
+import numpy as np
+
 from evogo_keras.config import AdaptiveConfig
 from evogo_keras.run.run import Run
 from evogo_keras.space.constraints import FUNCTION
@@ -38,6 +42,24 @@ def check_pool(run: Run, subject: str) -> None:
             f"{subject} need the pool, with its own GPs, γ and loss. Leave out any generator, "
             "surrogate or criterion of your own, and pool='none'."
         )
+
+
+def never_told(run: Run, patience: int) -> list[str]:
+    """A remark on each name in a formula that has had no value in so many points.
+
+    One that looks like a variable's name gets it at once.
+    """
+    if not run.goals.formulas:
+        return []
+    told, remarks = np.isfinite(run.outcomes(run.archive.finished_ids())), []
+    for name, has_value in zip(run.goals.scalars, told.any(axis=0), strict=False):
+        alike = difflib.get_close_matches(name, run.space.names, 1, 0.75)
+        if told.any() and not has_value and (alike or len(told) >= patience):
+            remedy = f"Correct it to the variable {alike[0]!r}" if alike else "Correct the formula"
+            remarks.append(
+                f"No point has a value for {name!r}. {remedy}, or give it as an outcome."
+            )
+    return remarks
 
 
 def check_region_is_whole(region: Region) -> None:

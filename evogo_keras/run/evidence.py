@@ -45,10 +45,12 @@ class Evidence:
         if is_aside.any():
             rows[is_aside] = settings.rows_of(run, ids[is_aside])
             labels[is_aside] = archive.sources(ids[is_aside])
+            is_fixed = space.low == space.high
+            rows = np.where(is_fixed & (labels != "")[:, None], space.low, rows)
             with np.errstate(all="ignore"):
                 is_near = (np.abs(space.scaled(rows) - 0.5) <= 0.5 + _FARTHEST).all(axis=1)
-            # The GPs have no axis on which a fixed variable could differ.
-            is_near &= ~((rows != space.low) & (space.low == space.high)).any(axis=1)
+            # Only a source has an axis on which a fixed variable could differ.
+            is_near &= ~((rows != space.low) & is_fixed).any(axis=1)
             is_near &= ~np.isnan(rows).any(axis=1)
             ids, rows, is_aside, labels = (part[is_near] for part in (ids, rows, is_aside, labels))
         standing, names = run.standing(ids), sorted(set(labels[is_aside]) - {""})

@@ -40,6 +40,21 @@ def matched(space: Space, candidates: Array, rows: Array, places: Array | None =
     return found
 
 
+def matched_by_design(
+    space: Space, candidates: Array, rows: Array, places: Array | None = None
+) -> Array:
+    """The same, where a context that is a number may have turned out otherwise than asked for.
+
+    Only a continuous setting inside its range shows that two designs are not equal by chance.
+    """
+    is_measured = np.isin(
+        np.arange(len(space.names)), np.intersect1d(space.contexts, space.numeric)
+    )
+    is_inside = (rows > space.low) & (rows < space.high) & (space.gaps == 0) & ~is_measured
+    found = matched(space, candidates * ~is_measured, rows * ~is_measured, places)
+    return np.where(is_inside.any(axis=1), found, -1)
+
+
 def slack(space: Space, rows: Array, places: Array) -> Array:
     """How far rounding may have moved each number. A value on a grid is never rounded."""
     return np.asarray((places / 2 + _SINGLE_PRECISION * np.abs(rows)) * (space.gaps == 0))

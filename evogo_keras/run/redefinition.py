@@ -39,6 +39,7 @@ def change(
     if changed.describe() == run.describe() and not region.has_functions:
         return
     check_run(changed)
+    _check_cheap_readings(run, space)
     changed.archive = _converted(run, space, goals, fill, notes)
     changed.traces = [_carried_trace(run, trace, space) for trace in run.traces]
     ids = np.flatnonzero(old.entries["aside"] != Aside.WITHDRAWN)
@@ -60,6 +61,17 @@ def with_removed(run: Run, points: Any, measured: Sequence[Measurement]) -> Sequ
         for point in ([records] if hasattr(records, "keys") else records)
     ]
     return [note | (measured[row] if measured else {}) for row, note in enumerate(notes)]
+
+
+def _check_cheap_readings(run: Run, space: Space) -> None:
+    ids, column = run.archive.active_ids(), run.space.fidelity
+    if column is None or run.space.names[column] in space.names:
+        return
+    if cheap := ids[~run.space.is_full(run.archive.rows[ids])].tolist():
+        raise ValueError(
+            f"Without {run.space.names[column]!r}, the cheap readings would count as results. Keep "
+            f"it, and ask with its last level given; or withdraw the ids {reprlib.repr(cheap)}."
+        )
 
 
 def _converted(

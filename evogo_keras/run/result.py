@@ -226,6 +226,8 @@ def result_of(run: Run, status: str = "running") -> Result:
 def _what_is_lacking(standing: Standing) -> str:
     if standing.failed.all():
         return "No evaluation has succeeded."
+    if standing.is_allowed.any() and standing.failed[standing.is_allowed].all():
+        return "Every evaluation that could count as a result has failed."
     if standing.best() is None:
         return "No evaluated point meets the constraints on the inputs, or has the full fidelity."
     if standing.feasible.any():

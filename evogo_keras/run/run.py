@@ -12,9 +12,10 @@ from evogo_keras.config import Config, configure
 from evogo_keras.run import settings
 from evogo_keras.run.archive import PROPOSAL, Archive, Aside, Evaluated, Origin
 from evogo_keras.run.front import Standing
-from evogo_keras.run.matching import matched
+from evogo_keras.run.matching import matched, matched_by_design
 from evogo_keras.run.state import STATES, Cursor, Trace
 from evogo_keras.space import Array, Space, limits
+from evogo_keras.space.constraints import as_read
 from evogo_keras.space.goals import ARGUMENTS, Goals
 from evogo_keras.space.measurements import Measurement
 from evogo_keras.space.points import is_same
@@ -117,7 +118,8 @@ class Run:
         if self.region.constraints:
             is_allowed &= self.region.accepts(rows)
         curves = {name: goals.curve(name, told) for name in goals.curves}
-        return Standing(goals, goals.quantities(rows, told), is_allowed, curves)
+        read = as_read(self.space, rows) if goals.variables else rows
+        return Standing(goals, goals.quantities(read, told), is_allowed, curves)
 
     def expect(self, rows: Array) -> Array:
         """Add pending rows that were never asked for, and return their ids."""
@@ -166,11 +168,10 @@ class Run:
             waiting, left = np.flatnonzero(entries["pending"] & kind), ids < 0
             found = matched(self.space, settings.rows_of(self, waiting), rows[left])
             ids[left] = np.append(waiting, -1)[found]
-        if contexts := self.space.contexts:
+        if self.space.contexts:
             waiting, left = np.setdiff1d(self.archive.pending_ids(), ids), ids < 0
-            asked, told = self.archive.rows[waiting], rows[left]
-            asked[:, contexts] = told[:, contexts] = 0
-            ids[left] = np.append(waiting, -1)[matched(self.space, asked, told)]
+            found = matched_by_design(self.space, self.archive.rows[waiting], rows[left])
+            ids[left] = np.append(waiting, -1)[found]
         return ids
 
     def untried_starts(self) -> Array:

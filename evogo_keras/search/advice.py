@@ -102,6 +102,8 @@ def holding(outcomes: Outcomes, held: Array | None) -> Outcomes:
             'given={"name": value}. With contexts, optimizer.model has the designs for all.'
         )
     if space.fidelity is not None:
+        if held[0, space.fidelity] < space.high[space.fidelity]:
+            raise ValueError("A recommendation is for the full fidelity. Leave that out of given.")
         held[0, space.fidelity] = space.high[space.fidelity]
     return (
         outcomes

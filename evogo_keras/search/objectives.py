@@ -101,6 +101,8 @@ def finest_at(standing: Standing, name: str, values: Tensor) -> Scale:
     ends = [end for end in goals.limits.get(name, ()) if np.isfinite(end)]
     zero = sign * (sign * values).min() if name in goals.signs or not ends else ends[-1]
     low, high = goals.ranges.get(name, (-np.inf, np.inf))
+    if values.min() > 0 and any(name in formula.divisors for _, formula in goals.formulas):
+        low = max(low, values.min() / 2)  # one draw near zero would outweigh all the others
     return Scale.about(zero, values, sign)._replace(low=low, high=high)
 
 

@@ -15,6 +15,7 @@ from evogo_keras.search.loans import Loans
 from evogo_keras.search.method import Rng
 from evogo_keras.search.objectives import FAILURE, Derivation, Objectives, in_use
 from evogo_keras.space import Array, Space
+from evogo_keras.space.constraints import as_read
 from evogo_keras.space.region import Region
 
 if TYPE_CHECKING:
@@ -153,9 +154,10 @@ class Outcomes:
 
     def derived(self, rows: Array, targets: Array) -> Array:
         """The quantities' targets, from the GPs' at these rows or from draws of those."""
+        read = as_read(self.space, rows)
         with np.errstate(all="ignore"):
-            found = self.objectives.derived(np, self.derivation, rows, targets)
-        return np.asarray(np.nan_to_num(found, nan=_UNDEFINED) if self.derivation else found)
+            found = self.objectives.derived(np, self.derivation, read, targets)
+        return np.where(np.isfinite(found), found, _UNDEFINED)
 
     def means(self, rows: Array) -> Array:
         return self.derived(rows, self.marginals(rows)[0])

@@ -115,6 +115,8 @@ class Proposer:
         if not len(rows := run.archive.rows[run.archive.pending_ids()]):
             count = min(run.population_size, _MOST_FORESEEN)
             rows = self._made(Request(count, is_last=True))[0].rows
+        if len(rows) and not run.space.is_full(rows).any():
+            raise RuntimeError("The batch has only cheap readings, and those are no results.")
         return outlook(outcomes, rows[run.space.is_full(rows)], gain)
 
     def latest(self) -> Generation[SearchState] | None:

@@ -46,8 +46,14 @@ def confirms(search: "Proposer", cost: float) -> bool | None:
         goals = evidence.standing.goals
         ends = found.interval[goals.names[0]] if goals.named else found.interval
         return found.feasible and max(search.run.sign * end for end in ends) <= cost
-    is_unsure = evidence.has_noise is None and _is_worth_a_repeat(search, [(_AUDIBLE, 0)])
-    return None if is_unsure else True
+    return None if may_be_luck(search) else True
+
+
+def may_be_luck(search: "Proposer") -> bool:
+    """Whether a run that is about to stop should first repeat its best point."""
+    evidence = _evidence(search)
+    is_unknown = evidence is not None and evidence.has_noise is None
+    return is_unknown and _is_worth_a_repeat(search, [(_AUDIBLE, 0)])
 
 
 def answer(search: "Proposer") -> advice.Recommendation | None:

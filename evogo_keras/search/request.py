@@ -40,10 +40,12 @@ class Request(NamedTuple):
                 raise ValueError(
                     "cost is for a space with a Fidelity, in the place of n or of a list in given."
                 )
+            if held is not None and np.isfinite(held[0, space.fidelity]):
+                cheapest = space.costs(held)[0]
             if not (is_number(cost) and cheapest <= cost <= cheapest * limits.MAX_BATCH):
                 raise ValueError(
-                    f"cost must buy from 1 to {limits.MAX_BATCH:,} points at the cheapest level's "
-                    f"{cheapest:g}; got {cost!r}."
+                    f"cost must buy from 1 to {limits.MAX_BATCH:,} points at a level's cost "
+                    f"of {cheapest:g}; got {cost!r}."
                 )
         elif n is None and space.fidelity is not None and not is_listed:
             cost = usual * space.costs(space.high[None])[0]

@@ -70,7 +70,7 @@ class Rule:
 
 
 def as_read(space: Space, rows: Array) -> Array:
-    """To a constraint, an inactive number is 0, and an inactive choice equals nothing."""
+    """To an expression, an inactive number is 0, and an inactive choice equals nothing."""
     absent = [-(i + 1) * isinstance(v, Choice) for i, v in enumerate(space.variables.values())]
     return np.where(space.is_active(rows), rows, absent)
 

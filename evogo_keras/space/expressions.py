@@ -62,6 +62,13 @@ class Expression:
         return frozenset(own).union(*(part.columns for part in self.parts))
 
     @cached_property
+    def divisors(self) -> frozenset[int]:
+        """Those that it divides by, or takes a logarithm of."""
+        if self.operation in ("/", "log", "log10"):
+            return self.columns
+        return frozenset[int]().union(*(part.divisors for part in self.parts))
+
+    @cached_property
     def linear(self) -> Mapping[int, float] | None:
         """If it is linear, each column's factor, and the constant under the key -1."""
         if not self.columns:

@@ -52,11 +52,14 @@ class Target:
         return np.where(np.isfinite(residuals), residuals, np.nan)
 
     def norms(self, told: Array) -> Array:
-        """The root of each row's misfit. A missing value counts as the mean of the others."""
+        """The root of each row's misfit. A missing value counts as the mean of the others.
+
+        A row that lacks half of them has no misfit, since what is left could match by chance.
+        """
         residuals = self.residuals(told)
         with np.errstate(all="ignore"):
-            mean = np.nansum(residuals**2, axis=1) / np.isfinite(residuals).sum(axis=1)
-        return np.asarray(np.sqrt(mean * residuals.shape[1]))
+            shares = np.isfinite(residuals).mean(axis=1)
+            return np.where(shares > 0.5, np.sqrt(np.nansum(residuals**2, axis=1) / shares), np.nan)
 
     def describe(self) -> dict[str, object]:
         both = {"target": self.value, "error": self.error}
@@ -78,6 +81,10 @@ class Formula:
     @property
     def inputs(self) -> list[str]:
         return [self.names[column] for column in sorted(self.expression.columns)]
+
+    @property
+    def divisors(self) -> set[str]:
+        return {self.names[column] for column in self.expression.divisors}
 
 
 #: By name, and each after those that it uses.

@@ -1,7 +1,7 @@
 """Reading points as users give them: arrays, dicts or a DataFrame, perhaps back from a CSV file."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -20,7 +20,7 @@ def read_rows(
     space: "Space", points: Any, choices: Mapping[str, Choice] | None = None
 ) -> NDArray[np.float64]:
     """One point or several as rows, which may lie outside the ranges, or be of wider `choices`."""
-    variables = space.variables | dict(choices or {})
+    variables, points = space.variables | dict(choices or {}), as_table(space, points)
     columns = list(getattr(points, "columns", ()))
     positions = [str(index) for index in range(len(space.names))]
     if hasattr(points, "columns") and (space.named or set(space.names) <= set(columns)):
@@ -36,6 +36,15 @@ def read_rows(
     else:
         rows = _by_position(space, points)
     return tidied(space, rows)
+
+
+def as_table(space: "Space", points: object) -> object:
+    """A dict of columns is a table, and an iterator is read once."""
+    if isinstance(points, dict) and any(np.ndim(points.get(name, 0)) for name in space.names):
+        import pandas as pd
+
+        return pd.DataFrame(points)
+    return list(points) if isinstance(points, Iterator) else points
 
 
 def _is_rows(space: "Space", points: object) -> bool:

@@ -1,12 +1,12 @@
 """Which point of a run each row of a table stands for: by its id, its label, or its settings."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from evogo_keras.run.archive import SOURCE, Aside, fingerprints, result_keys
 from evogo_keras.run.export import ID, STATUS, WAITING
-from evogo_keras.run.matching import matched
+from evogo_keras.run.matching import matched, matched_by_design
 from evogo_keras.space import Array
 from evogo_keras.tables import numbers
 from evogo_keras.tables.comparison import SAVED_AS_SHOWN, Comparison
@@ -97,10 +97,10 @@ class Identities:
         for kind in (~self._is_withdrawn, self._is_withdrawn):
             self._answer(self._nearest(self._todo, self._is_pending & self._is_free & kind))
         self._by_settings()
-        if contexts := both.run.space.contexts:  # which may have turned out otherwise
+        if both.run.space.contexts:
             rows = [row for row in self._todo if not both.is_empty[row]]
             waiting = self._is_pending & self._is_free & ~self._is_withdrawn
-            self._answer(self._nearest(rows, waiting, contexts))
+            self._answer(self._nearest(rows, waiting, matched_by_design))
         if both.correcting:
             self._refuse_lookalikes()
         if lines := [both.table.lines[row] for row in self._todo if row in self._namesakes]:
@@ -215,13 +215,12 @@ class Identities:
                 self._take(row, point_id)
 
     def _nearest(
-        self, rows: Iterable[int], among: Array, ignored: Sequence[int] = ()
+        self, rows: Iterable[int], among: Array, match: Callable[..., Array] = matched
     ) -> list[tuple[int, int]]:
         both, left = self._both, np.array(list(rows), int)
         ids = np.flatnonzero(among & both.is_candidate)
         stored, typed = both.settings[ids], both.rows.settings[left]
-        stored[:, ignored] = typed[:, ignored] = 0
-        found = matched(both.run.space, stored, typed, both.rows.places[left])
+        found = match(both.run.space, stored, typed, both.rows.places[left])
         return list(zip(left[found >= 0].tolist(), ids[found[found >= 0]].tolist(), strict=True))
 
     def _take(self, row: int, point_id: int) -> None:

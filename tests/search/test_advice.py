@@ -164,3 +164,13 @@ def test_the_outlook_falls_as_a_run_converges_and_can_stop_it(rng):
 def test_an_estimate_has_the_digits_that_its_interval_bears_out():
     assert estimate_text(71.234, 64.1, 78.46) == "71 (64 to 78)"
     assert estimate_text(0.71234, 0.7101, 0.7146) == "0.712 (0.71 to 0.715)"
+
+
+def test_a_run_that_stops_by_its_outlook_returns_no_luck(rng):
+    def noisy(x):
+        return np.sum((x - 0.5) ** 2) + rng.normal(0, 0.1)
+
+    result = eg.minimize(noisy, BOX, 100, 10, least_gain=0.1, pool="neighbours")
+    assert result.status == "outlook"
+    assert result.best_measured < result.fun
+    assert result.interval[1] > 0

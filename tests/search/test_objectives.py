@@ -1,6 +1,7 @@
 """Objectives as users state them: a target, a formula, a whole curve."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import evogo_keras as eg
@@ -115,3 +116,41 @@ def test_no_advice_leaves_a_range_and_a_told_value_outside_it_is_questioned(rng)
 def test_what_cannot_work_is_refused(options, message):
     with pytest.raises(ValueError, match=message):
         eg.EvoGO(SPACE, **{"objectives": {"y": "min"}} | options)
+
+
+def test_a_curve_that_is_mostly_missing_is_never_the_best():
+    optimizer = eg.EvoGO(SPACE, objectives={"curve": eg.Target(decay(TRUTH))})
+    near, cut_short = TRUTH | {"b": 0.4}, TRUTH | {"b": 0.9}
+    only_the_start = np.where(np.arange(30) == 0, decay(cut_short), np.nan)
+    optimizer.tell([cut_short, near], [only_the_start, decay(near)])
+    assert optimizer.result().x == near
+
+
+def test_a_formula_reads_an_inactive_number_as_zero(rng):
+    space = {"add": eg.Choice(["none", "salt"]), "grams": eg.Real(2, 5, when="add == 'salt'")}
+    goals = {"formulas": {"profit": "y - 10 * grams"}, "objectives": {"profit": "max"}}
+    with eg.EvoGO(space | SPACE, **goals) as optimizer:
+        points = optimizer.ask(10)
+        optimizer.tell(points, {"y": 30 + rng.normal(0, 0.01, 10)})
+        assert optimizer.result().fun == pytest.approx(30, abs=0.1)
+        assert optimizer.recommend().value["profit"] == pytest.approx(30, abs=0.1)
+
+
+def test_a_misspelt_variable_in_a_formula_ends_the_run_after_one_batch():
+    space = {"heat": (0, 1), "time": (0, 1)}
+    goals = {"formulas": {"profit": "y - 3 * heet"}, "objectives": {"profit": "max"}}
+    with pytest.raises(eg.EvaluationError, match="to the variable 'heat'") as caught:
+        eg.minimize(lambda p: {"y": p["time"]}, space, 60, 6, **goals)
+    assert caught.value.result.nfev == 6
+    with pytest.warns(eg.EvoGOWarning, match="No point has a value for 'heet'"):
+        eg.EvoGO(space, **goals).tell({"heat": 0, "time": 0}, {"y": 1})
+
+
+def test_a_ratio_is_predicted_without_dividing_by_zero(rng):
+    goals = {"formulas": {"ratio": "1 / waste"}, "objectives": {"ratio": "max"}}
+    with eg.EvoGO(SPACE, ranges={"waste": (0, None)}, **goals) as optimizer:
+        points = pd.DataFrame(optimizer.ask(15))
+        waste = ((points - 0.5) ** 2).sum(axis=1) + rng.normal(0.02, 0.05, 15)
+        optimizer.tell(points, {"waste": waste.clip(0.01)})
+        ratios = optimizer.predict({name: [0.5, 0.0] for name in SPACE}).mean["ratio"]
+    assert 200 >= ratios[0] > ratios[1] > 0

@@ -174,3 +174,36 @@ def test_a_cheap_level_gets_the_share_that_it_is_worth(is_useful, rng):
 def test_what_cannot_work_is_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("context", [eg.Choice([1, 2]), eg.Real(1, 2)])
+def test_the_same_options_in_another_context_are_another_experiment(context):
+    optimizer = eg.EvoGO({"s": context, "ligand": eg.Choice(list("ABC"))}, context="s")
+    points = optimizer.ask(3, given={"s": 1})
+    optimizer.tell([points[0] | {"s": 2}], [1.0])
+    assert optimizer.pending() == points
+
+
+def test_the_model_keeps_a_limit_on_a_formula_and_takes_a_dict_of_columns():
+    goals = {"formulas": {"mass": "load + width"}, "outcome_constraints": "mass <= 0.9"}
+    with eg.EvoGO(SPACE, 15, context="load", objectives={"y": "min"}, **goals) as optimizer:
+        designs = go_on(optimizer, beam, 1).model.predict({"load": [0.2, 0.4]}, verbose=0)
+    assert [design["load"] for design in designs] == [0.2, 0.4]
+    assert all(design["load"] + design["width"] <= 0.9 for design in designs)
+
+
+def test_an_earlier_campaign_at_another_fixed_setting_teaches(rng):
+    rows = pd.DataFrame(rng.random((20, 3)), columns=list(SPACE)).assign(heat=25)
+    with eg.EvoGO(SPACE | {"heat": (20, 20)}) as optimizer:
+        optimizer.tell(rows, rows["width"], source="2025")
+        advice = optimizer.recommend()
+    assert (advice.x["heat"], advice.x["width"] < 0.2) == (20, True)
+
+
+def test_cheap_readings_never_become_results():
+    optimizer = eg.EvoGO({"a": (0, 1), "mesh": eg.Fidelity({"coarse": 1, "fine": 10})})
+    optimizer.tell({"a": [0.1, 0.5], "mesh": ["coarse", "fine"]}, [-5, 1])
+    with pytest.raises(ValueError, match=r"withdraw the ids \[0\]"):
+        optimizer.change({"a": (0, 1)})
+    with pytest.raises(ValueError, match="cost of 10"):
+        optimizer.ask(cost=5, given={"mesh": "fine"})

@@ -90,8 +90,9 @@ def best_design(
     parents = _parents(outcomes, rng)
     trainer, _ = trained(outcomes, parents, 0, steps, weights, config, loans, None, rng)
     gamma, units = fresh_copy(trainer.model.generator), Units.of(outcomes.space)
-    constraints = json.dumps([item for item in described if item != FUNCTION])
-    model = BestDesign(gamma, units, len(parents), constraints, name="evogo")
+    constraints = [item for item in described if item != FUNCTION]
+    limits = json.dumps([constraints, outcomes.evidence.standing.goals.describe()])
+    model = BestDesign(gamma, units, len(parents), limits, name="evogo")
     model.parents.assign(parents)
     model.movable.assign(movable(outcomes.space, parents))
     return model

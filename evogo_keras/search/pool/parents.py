@@ -9,6 +9,7 @@ from evogo_keras.search.method import Rng
 from evogo_keras.search.outcomes import Outcomes
 from evogo_keras.search.pool.acquisition import directions
 from evogo_keras.space import Array
+from evogo_keras.space.constraints import as_read
 from evogo_keras.space.region import Region
 
 OFFSPRING = 96  # of γ
@@ -25,7 +26,7 @@ _CROSSED, _DIFFERENCED = 0.2, 0.2  # the shares that take from a mate, or move a
 class Conditions(NamedTuple):
     """What each offspring is made from, a row for each."""
 
-    rows: Tensor
+    rows: Tensor  # as a formula reads them
     parents: Tensor  # the same in the unit cube
     inputs: Tensor  # and as the GPs see them
     movable: Tensor  # 1 for each number that is neither held nor inactive
@@ -94,7 +95,8 @@ def exploiting(outcomes: Outcomes, trade_offs: Array, radius: float) -> Conditio
 def forms(outcomes: Outcomes, rows: Array) -> tuple[Array, Array, Array, Array]:
     """The first four of the `Conditions`."""
     space, inputs = outcomes.space, outcomes.encoding.as_results(rows)
-    return rows, space.encode(rows), inputs, outcomes.region.movable(rows)[:, space.numeric] * 1.0
+    movable = outcomes.region.movable(rows)[:, space.numeric] * 1.0
+    return as_read(space, rows), space.encode(rows), inputs, movable
 
 
 def _best_along(outcomes: Outcomes, trade_offs: Array) -> Array:
