@@ -44,7 +44,8 @@ def predict(arguments: argparse.Namespace) -> int:
     for name in means:
         labels = run.goals.curves[name].elements(name) if name in run.goals.curves else [name]
         both = np.stack([means[name], stds[name]]).reshape(2, len(rows), -1)
-        for label, (mean, std) in zip(labels, both.transpose(2, 0, 1).tolist(), strict=True):
+        cells = np.ma.masked_invalid(both.transpose(2, 0, 1)).tolist()
+        for label, (mean, std) in zip(labels, cells, strict=True):
             columns |= {f"{label}_mean": mean, f"{label}_std": std}
     write_table(arguments.output, [list(columns), *zip(*columns.values(), strict=True)])
     return 0

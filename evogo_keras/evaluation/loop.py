@@ -23,6 +23,7 @@ from evogo_keras.evaluation import stopping
 from evogo_keras.evaluation.evaluator import Evaluator
 from evogo_keras.evaluation.objective import Outcome
 from evogo_keras.optimizer import EvoGO
+from evogo_keras.run.amendments import beyond_ranges
 from evogo_keras.run.archive import Origin
 from evogo_keras.run.checks import never_told
 from evogo_keras.runtime import devices
@@ -122,7 +123,8 @@ class Loop:
         size, search = self.run.population_size, self.optimizer._search
         if self._needs_a_repeat:
             return Request(1, repeats=1)
-        batches_left = -(-self._left() // size)
+        is_used_up = self.run.archive.distinct_count >= self.run.space.size
+        batches_left = 1 if is_used_up else -(-self._left() // size)
         wanted = repeats.wanted(search, count, batches_left)
         cost = (
             None if self.run.space.fidelity is None else min(count * self._price, self._unspent())
@@ -153,6 +155,8 @@ class Loop:
             points, lambda part, found: self._record(ids[part], found), self._is_late
         )
         self.progress.refresh()
+        for remark in beyond_ranges(self.run, ids):
+            warnings.warn(remark, EvoGOWarning, stacklevel=5)
 
     def _record(self, ids: Array, outcome: Outcome) -> None:
         """An evaluation that was asked to stop has not failed, and stays pending."""
@@ -279,6 +283,8 @@ class Loop:
         name, is_named = self.run.goals.names[0], self.run.goals.named
         value, interval = (v[name] if is_named else v for v in (found.value, found.interval))
         changed = {"x": found.x, "fun": value, "interval": interval, "best_measured": result.fun}
-        return changed | (
-            {"outcomes": found.value, "success": found.probability > 0.5} if is_named else {}
-        )
+        if not is_named:
+            return changed
+        is_there = (result.history.rows == self.run.space.to_rows([found.x])).all(axis=1)
+        noted = result.history.outcomes_at(int(is_there.argmax()))
+        return changed | {"outcomes": noted | found.value, "success": found.probability > 0.5}

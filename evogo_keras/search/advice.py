@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from evogo_keras.config import Config
 from evogo_keras.search.batch import grid
@@ -81,10 +82,12 @@ def predict(outcomes: Outcomes, rows: Array) -> Prediction:
     return Prediction(_as_told(means, goals), _as_told(stds, goals))
 
 
-def estimates(outcomes: Outcomes, rows: Array, widening: float = 1.0) -> Array:
+def estimates(
+    outcomes: Outcomes, rows: Array, widening: float = 1.0, scatters: ArrayLike = 0.0
+) -> Array:
     """Draws of each quantity's true target at each row."""
     mean, std = outcomes.marginals(rows)
-    std *= widening * _calibrations(outcomes)
+    std = np.hypot(std * widening * _calibrations(outcomes), scatters)
     if FAILURE in outcomes.fits:  # a failure by chance is one too
         index = list(outcomes.fits).index(FAILURE)
         std[index] = np.sqrt(std**2 + outcomes.noises(outcomes.encoding(rows)))[index]
@@ -143,6 +146,9 @@ def ranking(
     """
     draws, count = estimates(outcomes, rows), outcomes.objective_count
     violations = outcomes.objectives.violation(np, draws)
+    if outcomes.space.tolerances.any():  # a limit is for each piece, and not for their average
+        pieces = estimates(outcomes, rows, scatters=outcomes.scatters(rows))
+        violations = outcomes.objectives.violation(np, pieces)
     probabilities = np.mean(violations == 0, axis=1)
     highest = probabilities.max()
     is_sure = probabilities >= (
@@ -161,7 +167,8 @@ def best_of(
     confidence: float = 0.9,
 ) -> Recommendation:
     if not len(rows):
-        raise RuntimeError("No point near the data meets the constraints. Ask and tell a batch.")
+        remedy = "Ask and tell a batch" if outcomes.region.held is None else "Give other values"
+        raise RuntimeError(f"No point near the data meets the constraints. {remedy}.")
     goals, (order, probabilities) = (
         outcomes.evidence.standing.goals,
         ranking(outcomes, rows, preference, confidence),

@@ -152,6 +152,13 @@ class Outcomes:
         found = [[in_use(gp.posterior, numbers, inputs) for gp in self.gps] for inputs in parts]
         return np.concatenate(found, axis=2).swapaxes(0, 1)
 
+    def scatters(self, rows: Array) -> Array:
+        """The deviations that the tolerances add to the GPs' targets, in the same shape."""
+        numbers = self.encoding.numbers
+        inputs = numbers.scattered(np, self.encoding.as_results(rows))
+        means = np.array([gp.posterior.moments(inputs)[0] for gp in self.gps])
+        return np.asarray(means.reshape(len(means), len(numbers.scatter), -1, 1).std(axis=1))
+
     def derived(self, rows: Array, targets: Array) -> Array:
         """The quantities' targets, from the GPs' at these rows or from draws of those."""
         read = as_read(self.space, rows)

@@ -35,16 +35,17 @@ def check_outlook(run: Run, gain: float) -> None:
 
 
 def outlook(outcomes: Outcomes, rows: Array, gain: float) -> Outlook:
-    """Over the best measured value; or where replicates have shown noise, the best true one."""
+    """Over the best measured value; or under noise or a tolerance, the best true one."""
     evidence, standing = outcomes.evidence, outcomes.evidence.standing
     if not len(standing.front):
         raise RuntimeError("There is no feasible result to gain on yet. Ask and tell a batch.")
-    known, rng = outcomes.settled if evidence.has_noise else rows[:0], evidence.rng("outlook")
+    is_estimated = evidence.has_noise or outcomes.space.tolerances.any()
+    known, rng = outcomes.settled if is_estimated else rows[:0], evidence.rng("outlook")
     rows = np.vstack([known, rows[np.argsort(outcomes.means(rows)[0, :, 0])[:_MOST_FORESEEN]]])
     if len(rows) == len(known):
         return Outlook(0.0, 0.0)
     means, errors = outcomes.joint_draws(rows, _JOINT_DRAWS, rng)
-    if not evidence.has_noise:
+    if not is_estimated:
         errors += np.sqrt(outcomes.noises(outcomes.encoding(rows))) * rng.standard_normal(
             errors.shape
         )

@@ -160,13 +160,12 @@ class Proposer:
         region = run.region = run.asked_region().using(request.held)
         is_enough = cache(lambda: run.space.dim > 0 and Evidence.of(run).is_enough)
         batch = Batch.of(run.x0[:0], Origin.DESIGN)
-        if run.archive.distinct_count >= run.space.size and request.held is None:
-            return batch, run.cursor
         if request.repeats:
             batch = Batch.of(repeats.leaders(self, request.repeats), Origin.REPEAT)
             cost = request.cost and request.cost - run.space.costs(batch.rows).sum()
             request = request._replace(size=request.size - len(batch.rows), cost=cost, repeats=0)
-        if request.size <= 0 or (request.cost is not None and request.cost <= 0):
+        is_used_up = run.archive.distinct_count >= run.space.size and request.held is None
+        if is_used_up or request.size <= 0 or (request.cost is not None and request.cost <= 0):
             return batch, run.cursor
         has_levels = run.space.fidelity is not None and is_enough()
         held = holding.with_levels(run.space, request, self.outcomes() if has_levels else None, rng)

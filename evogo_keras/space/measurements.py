@@ -45,7 +45,7 @@ def measurements(
 def standard_errors(given: object, count: int, goals: Goals) -> list[Measurement]:
     """As notes, from one number or in the form of the values. A missing one is unknown."""
     if not np.iterable(given):
-        given = dict.fromkeys(goals.scalars, given)
+        given = dict.fromkeys(goals.scalars or goals.curves, given)
     if isinstance(given, Mapping):
         given = {k: v if np.ndim(v) else [v] * count for k, v in given.items()}
     records = _records(given, count, goals.scalars)
@@ -60,7 +60,8 @@ def standard_errors(given: object, count: int, goals: Goals) -> list[Measurement
 
 def _has_names(given: object) -> bool:
     items = given if isinstance(given, list | tuple) else [given]
-    return any(isinstance(item, Mapping) or hasattr(item, "columns") for item in items)
+    has_headers = any(isinstance(header, str) for header in getattr(given, "columns", ()))
+    return has_headers or any(isinstance(item, Mapping) for item in items)
 
 
 def _flattened(given: Any, goals: Goals) -> Any:
@@ -70,7 +71,9 @@ def _flattened(given: Any, goals: Goals) -> Any:
             continue
         size, given = target.value.size, dict(given)
         values, missing = given.pop(name), [math.nan] * target.value.size
-        if isinstance(values, list | tuple) and any(map(np.ndim, values)):
+        values = values.to_numpy().tolist() if hasattr(values, "to_numpy") else values
+        items = values if isinstance(values, list | tuple) else ()
+        if any(map(np.ndim, items)) or 0 < sum(map(is_missing, items)) == len(items) != size:
             values = [missing if is_missing(row) else row for row in values]
         cells = as_cells(missing if is_missing(values) else values)
         if cells.shape[-1:] != (size,):

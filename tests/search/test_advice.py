@@ -174,3 +174,20 @@ def test_a_run_that_stops_by_its_outlook_returns_no_luck(rng):
     assert result.status == "outlook"
     assert result.best_measured < result.fun
     assert result.interval[1] > 0
+
+
+def test_a_noisy_space_that_is_used_up_returns_no_luck(rng):
+    def noisy(point):
+        return {"y": 0.02 * (point["n"] - 3) ** 2 + rng.normal(0, 0.5), "note": "kept"}
+
+    result = eg.minimize(noisy, {"n": eg.Integer(1, 20)}, 40, objectives={"y": "min"})
+    assert (result.nfev, result.outcomes["note"]) == (40, "kept")
+    assert result.interval[0] < 0.02 * (result.x["n"] - 3) ** 2 < result.interval[1]
+
+
+def test_a_limit_holds_for_the_pieces_that_a_tolerance_scatters():
+    goals = {"objectives": {"y": "max"}, "outcome_constraints": "z <= 0.5"}
+    with eg.EvoGO({"a": eg.Real(0, 1, tolerance=0.05)}, **goals) as optimizer:
+        settings = np.linspace(0, 1, 12)
+        optimizer.tell({"a": settings}, {"y": settings, "z": settings})
+        assert optimizer.recommend().x["a"] == pytest.approx(0.5 - 1.28 * 0.05, abs=0.01)

@@ -154,3 +154,18 @@ def test_a_ratio_is_predicted_without_dividing_by_zero(rng):
         optimizer.tell(points, {"waste": waste.clip(0.01)})
         ratios = optimizer.predict({name: [0.5, 0.0] for name in SPACE}).mean["ratio"]
     assert 200 >= ratios[0] > ratios[1] > 0
+
+
+@pytest.mark.parametrize("form", [pd.DataFrame, pd.Series, list])
+def test_curves_are_told_in_any_form(form):
+    optimizer = eg.EvoGO(SPACE, objectives={"curve": eg.Target([1, 2, 3])})
+    optimizer.tell(optimizer.ask(2), form([np.array([1, 2, 5]), np.array([1, 2, 4])]))
+    optimizer.tell(TRUTH, [np.nan])
+    np.testing.assert_allclose(optimizer.result().history.y, [4, 1, np.nan])
+    with pytest.raises(ValueError, match="belong to its Target"):
+        optimizer.tell(TRUTH, [[1, 2, 3]], error=0.1)
+
+
+def test_minimize_questions_a_value_outside_its_range():
+    with pytest.warns(eg.EvoGOWarning, match="range"):
+        eg.minimize(lambda p: -1, SPACE, 2, ranges={"value": (0, None)})
