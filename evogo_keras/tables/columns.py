@@ -122,9 +122,7 @@ def name_results(
     table: Table, given: Mapping[str, str], reserved: Collection[str], may_guess: bool
 ) -> None:
     """Give each outcome's column its name. `given` has what each is called in the table."""
-    bare = {name: loose(without_unit(name)) for name in table.columns}
-    stems = {loose(text + ERROR): name for name, text in bare.items() if name not in reserved}
-    errors = {stems[text]: name for name, text in bare.items() if text in stems}
+    errors = error_columns(table, reserved)
     taken = {*reserved, *given.values(), *errors.values(), ID, *OWN_COLUMNS}
     others = [name for name in table.columns if name not in taken and holds_numbers(table, name)]
     others = [name for name in others if not is_label(table, name)] or others
@@ -153,6 +151,13 @@ def name_results(
             names.setdefault(errors[column], name)
     displaced = {name: f"{name}_" for name in given if name in table.columns and name not in names}
     table.rename(displaced | names)
+
+
+def error_columns(table: Table, reserved: Collection[str] = ()) -> dict[str, str]:
+    """For each column that is not `reserved`, the one that is named as its standard errors."""
+    bare = {name: loose(without_unit(name)) for name in table.columns}
+    stems = {loose(text + ERROR): name for name, text in bare.items() if name not in reserved}
+    return {stems[text]: name for name, text in bare.items() if text in stems}
 
 
 def holds_numbers(table: Table, name: str) -> bool:

@@ -10,11 +10,12 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 
 from evogo_keras.run.export import OWN_COLUMNS
+from evogo_keras.space.goals import ERROR
 from evogo_keras.tables import columns, percentages, relations
 from evogo_keras.tables.cells import Dialect
 from evogo_keras.tables.findings import TableError
 from evogo_keras.tables.numbers import Number
-from evogo_keras.tables.reading import Table, read_table
+from evogo_keras.tables.reading import Table, naming, read_table
 from evogo_keras.tables.text import compact, is_pending, is_same_word, loose, plain
 
 _NOTE = re.compile(
@@ -33,8 +34,8 @@ def draft(
     path: str | os.PathLike[str], goals: Mapping[str, str], dialect: Dialect
 ) -> tuple[str, list[str]]:
     """The file's text, and what its user should know. `goals` has "min" or "max" by column."""
-    try:
-        table = read_table(path, [goals], dialect)
+    with naming(path):
+        table = read_table(path, [goals], dialect, [name + ERROR for name in goals])
         columns.leave_out_summaries(table, None)
         results = zip(*(table.columns[name] for name in goals), strict=True)
         table.leave_out([row for row, cells in enumerate(results) if all(map(is_pending, cells))])
@@ -42,8 +43,6 @@ def draft(
             raise TableError("No row has a result. Give a table of finished experiments.")
         names, reasons = _candidates(table, goals)
         variables, constraints, conclusions = _variables(table, names, goals)
-    except TableError as error:
-        raise TableError(f"{path}: {error}") from None
     remarks = [f"{name!r} is kept as a note: {reason}." for name, reason in reasons.items()]
     remarks += conclusions
     lines = ["# The ranges are those of the table. Widen them to all that could be tried."]
@@ -63,6 +62,9 @@ def _candidates(table: Table, goals: Mapping[str, str]) -> tuple[list[str], dict
     """The columns that may be variables, and why each other one is none."""
     names = [name for name in table.columns if name not in (*goals, *OWN_COLUMNS)]
     reasons = {name: why for name in names if (why := _why_not(table, name))}
+    for goal in goals:
+        if (name := columns.error_columns(table).get(goal, goal + ERROR)) in names:
+            reasons[name] = f"it has the standard errors of {goal!r}"
     order = list(table.columns)
     first_result = min(map(order.index, goals))
     doubts = {

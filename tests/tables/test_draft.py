@@ -118,3 +118,35 @@ def test_random_small_tables_lead_to_few_conclusions(drafted, rng):
 
     found = [list(tomllib.loads(drafted(table(count)))) for count in [4, 5, 6] * 20]
     assert found.count([*"pqabcy"]) >= 59
+
+
+@pytest.mark.parametrize("is_before", [True, False])
+@pytest.mark.parametrize(
+    ("goal", "header", "errors"),
+    [
+        ("yield", "yield", "yield_error"),
+        ("yield", "Yield (%)", "Yield error (%)"),
+        ("Yield (%)", "Yield (%)", "yield_error"),
+        ("Yield (%)", "Yield (%)", "Yield (%) error"),
+    ],
+)
+def test_an_outcomes_standard_errors_are_no_variable(goal, header, errors, is_before, tmp_path):
+    settings = {"heat": [20, 40, 60], "heat_error": [1, 3, 2]}
+    results = [(header, [51, 72, 63]), (errors, [0.5, 1.5, 1])]
+    table, space = tmp_path / "t.csv", tmp_path / "space.toml"
+    pd.DataFrame(settings | dict(results[::-1] if is_before else results)).to_csv(
+        table, index=False
+    )
+    text, remarks = draft(table, {goal: "max"}, Dialect())
+    assert list(tomllib.loads(text)) == [*settings, goal]
+    assert remarks[-1].endswith(f"it has the standard errors of {goal!r}.")
+    space.write_text(text)
+    optimizer = eg.EvoGO(**read_space(space))
+    tell_table(optimizer.run, table)
+    assert optimizer.export()[f"{goal}_error"].tolist() == [0.5, 1.5, 1]
+
+
+def test_a_column_of_errors_that_is_a_goal_stays_one(tmp_path):
+    (tmp_path / "t.csv").write_text("heat,fit,fit_error\n20,5,1\n40,7,2\n")
+    text, remarks = draft(tmp_path / "t.csv", {"fit": "max", "fit_error": "min"}, Dialect())
+    assert (list(tomllib.loads(text)), remarks) == (["heat", "fit", "fit_error"], [])
