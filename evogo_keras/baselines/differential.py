@@ -1,14 +1,14 @@
 """Differential evolution's trial vectors, for the surrogate-assisted baselines."""
 
-from typing import Any
-
 import numpy as np
 
 from evogo_keras.space import Array
 
+Rate = float | Array  # for all parents, or for each
+
 
 def trial_vectors(
-    parents: Array, base: Array | None, scale: Any, crossover: Any, rng: np.random.Generator
+    parents: Array, base: Array | None, scale: Rate, crossover: Rate, rng: np.random.Generator
 ) -> Array:
     """DE/best/1/bin around `base`, or DE/rand/1/bin if it is None."""
     count, dim = parents.shape

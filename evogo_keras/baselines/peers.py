@@ -12,12 +12,6 @@ from evogo_keras.space.design import first_rows
 from evogo_keras.space.region import Region
 
 
-def random_rows(trial: CampaignTrial) -> None:
-    while True:
-        quantiles = trial.rng.random((trial.batch_size, trial.dim))
-        trial.measure(trial.problem.space.from_quantiles(quantiles))
-
-
 def tpe(trial: CampaignTrial) -> None:
     """Optuna's default sampler, set up for batches."""
     _optuna(trial, "TPESampler", multivariate=True, constant_liar=True)

@@ -45,7 +45,7 @@ def sade_ss(trial: Trial) -> None:
     known, rng = _Database(trial, 100 if trial.dim <= 50 else 150), trial.rng
 
     def global_step() -> Array:
-        model = _rbf(known.points[:_GLOBAL_POINTS], known.costs[:_GLOBAL_POINTS], "gaussian")
+        model = _rbf(known.points, known.costs, "gaussian")
         base = None if trial.left > trial.budget / 2 else known.points[0]
         vectors = np.clip(trial_vectors(known.points[:_PARENTS], base, 0.5, 0.8, rng), 0, 1)
         return np.asarray(vectors[model(vectors).argmin()])
@@ -95,8 +95,7 @@ def _perturbed(point: Array, rng: np.random.Generator) -> Array:
 
 def _rbf(points: Array, costs: Array, kernel: str) -> Model:
     origin, width = points.mean(axis=0), distance.pdist(points).max() or 1.0
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # SciPy wants a linear tail, which needs d + 1 points
+    with warnings.catch_warnings(action="ignore"):  # SciPy wants a linear tail, and so d + 1 points
         model = RBFInterpolator(
             (points - origin) / width, costs, smoothing=1e-8, kernel=kernel, epsilon=1, degree=0
         )

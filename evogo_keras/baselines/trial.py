@@ -13,6 +13,7 @@ from scipy import special
 
 from evogo_keras.problems import Problem
 from evogo_keras.problems.campaigns import Campaign
+from evogo_keras.run.files import replacing
 from evogo_keras.space import Array
 from evogo_keras.space.sampling import latin_hypercube
 
@@ -85,9 +86,8 @@ class Trial:
 
     def save(self) -> None:
         """Keep the progress in `folder`."""
-        draft = self._saved.with_suffix(".new")
-        draft.write_text(json.dumps({name: getattr(self, name) for name in _PROGRESS}))
-        draft.replace(self._saved)
+        with replacing(self._saved) as draft:
+            draft.write_text(json.dumps({name: getattr(self, name) for name in _PROGRESS}))
 
     def restore(self) -> bool:
         """Go on from the last `save`, if there was one."""
@@ -130,6 +130,14 @@ class Trial:
             raise TrialOver
         return np.asarray(seen)
 
+    def check_time(self) -> None:
+        """End the trial once the batches left, if as slow as this one, would pass the time cap."""
+        if self.batch_times:
+            batches_left = math.ceil(self.left / self.batch_size)
+            spent = self.batch_times[-1]
+            if spent + batches_left * (self.seconds - spent) > self.time_cap:
+                raise TrialOver
+
     def finish(self, score: float, **notes: float) -> None:
         """End a run that has one score, for its whole budget."""
         self.notes |= {name: float(note) for name, note in notes.items()}
@@ -162,22 +170,12 @@ class CampaignTrial(Trial):
         """Evaluate a batch of the problem's rows."""
         start, rows = time.perf_counter(), rows[: self.left]
         outcomes = self.problem.measure(rows)
-        self.rows, self.outcomes = (
-            np.vstack([self.rows, rows]),
-            np.vstack([self.outcomes, outcomes]),
-        )
+        self.rows = np.vstack([self.rows, rows])
+        self.outcomes = np.vstack([self.outcomes, outcomes])
         regret = self.problem.regret(self.outcomes)
         self.evaluation_seconds += time.perf_counter() - start
         self.record(np.full(len(rows), regret))
         return outcomes
-
-    def check_time(self) -> None:
-        """End the trial once the batches left, if as slow as this one, would pass the time cap."""
-        if self.batch_times:
-            batches_left = math.ceil(self.left / self.batch_size)
-            spent = self.batch_times[-1]
-            if spent + batches_left * (self.seconds - spent) > self.time_cap:
-                raise TrialOver
 
 
 Method = Callable[[Any], None]

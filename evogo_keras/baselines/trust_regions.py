@@ -12,7 +12,6 @@ from evogo_keras.baselines.gp import RefittedGP, within_bounds
 from evogo_keras.baselines.trial import CampaignTrial, Trial
 from evogo_keras.run.costs import Warp, rank_scores, standardized
 from evogo_keras.space import Array
-from evogo_keras.space.sampling import latin_hypercube
 
 _PAPERS_BATCH = 100
 _FIRST_LENGTH, _LONGEST, _SHORTEST = 0.8, 1.6, 2.0**-7
@@ -53,41 +52,53 @@ def turbo_batch(trial: Trial) -> None:
 
 def scbo(trial: Trial) -> None:
     """A plain cube, and a Gaussian copula of the costs."""
-    candidates = int(np.clip(200 * trial.dim, 2000, 5000))
-    _search(trial, min(_PAPERS_BATCH, trial.batch_size), candidates, rank_scores, False)
+    _search(trial, min(_PAPERS_BATCH, trial.batch_size), _scbo_candidates(trial), rank_scores)
 
 
 def scbo_constrained(trial: CampaignTrial) -> None:
     """With a GP for each constraint, on its bilog. A point that is feasible beats any other."""
-    size, candidates = trial.batch_size, int(np.clip(200 * trial.dim, 2000, 5000))
+    _search(trial, trial.batch_size, _scbo_candidates(trial), rank_scores, constrained=trial)
+
+
+def _scbo_candidates(trial: Trial) -> int:
+    return int(np.clip(200 * trial.dim, 2000, 5000))
+
+
+def _search(
+    trial: Trial,
+    size: int,
+    candidates: int,
+    warp: Warp,
+    scaled_sides: bool = False,
+    constrained: CampaignTrial | None = None,
+) -> None:
+    def limited(count: int) -> Array:
+        """Each constraint's values at the latest points."""
+        return constrained.outcomes[-count:, 1:].T if constrained else np.empty((0, count))
+
     gp = RefittedGP(within_bounds(trial.dim))
     while True:
-        start = len(trial.rows)
-        trial.measure(latin_hypercube(size, trial.dim, trial.rng))
+        points, costs = trial.design(max(size, min(2 * trial.dim, trial.batch_size)))
         region = TrustRegion(math.ceil(max(4, trial.dim) / size))
         while region.length >= _SHORTEST:
-            points, (costs, *limited) = trial.rows[start:], trial.outcomes[start:].T
-            best, before = _best_feasible(costs, np.array(limited))
-            pool = _candidates(
-                points[best], np.full(trial.dim, region.length), candidates, trial.rng
-            )
-            gp.fit(points, rank_scores(costs))
+            best, before = _best_feasible(costs, limited(len(costs)))
+            gp.fit(points, warp(costs))
+            logs = np.log(gp.lengthscales) * scaled_sides
+            sides = region.length * np.exp(logs - logs.mean())
+            pool = _candidates(points[best], sides, max(candidates, 2 * size), trial.rng)
             draws = [_draws(gp, pool, size, trial.rng)]
-            for values in limited:
+            for values in limited(len(costs)):
                 trial.check_time()
                 bilog = np.sign(values) * np.log1p(np.abs(values))
                 gp.fit(points, standardized(bilog))
                 draws.append(bilog.mean() + bilog.std() * _draws(gp, pool, size, trial.rng))
-            chosen: list[int] = []
-            for draw in np.stack(draws, axis=1):
-                draw[:, chosen] = np.inf
-                chosen.append(_best_feasible(draw[0], draw[1:])[0])
-            costs, *limited = trial.measure(pool[chosen]).T
-            after = _best_feasible(costs, np.array(limited))[1]
+            batch = pool[_thompson_choices(np.stack(draws, axis=1))]
+            new_costs = trial(batch)
+            _, after = _best_feasible(new_costs, limited(size))
             # Until a point is feasible, progress is in the violation.
-            region.update(
-                *((after[0], before[0]) if before[0] or after[0] else (after[1], before[1]))
-            )
+            judged = 0 if before[0] or after[0] else 1
+            region.update(after[judged], before[judged])
+            points, costs = np.concatenate([points, batch]), np.concatenate([costs, new_costs])
 
 
 def _best_feasible(costs: Array, limited: Array) -> tuple[int, tuple[float, float]]:
@@ -97,27 +108,10 @@ def _best_feasible(costs: Array, limited: Array) -> tuple[int, tuple[float, floa
     return best, (violations[best], costs[best])
 
 
-def _search(trial: Trial, size: int, candidates: int, warp: Warp, scaled_sides: bool) -> None:
-    gp = RefittedGP(within_bounds(trial.dim))
-    while True:
-        points, costs = trial.design(max(size, min(2 * trial.dim, trial.batch_size)))
-        region = TrustRegion(math.ceil(max(4, trial.dim) / size))
-        while region.length >= _SHORTEST:
-            gp.fit(points, warp(costs))
-            logs = np.log(gp.lengthscales) * scaled_sides
-            sides = region.length * np.exp(logs - logs.mean())
-            pool = _candidates(points[costs.argmin()], sides, max(candidates, 2 * size), trial.rng)
-            batch = pool[_thompson_choices(gp, pool, size, trial.rng)]
-            new_costs = trial(batch)
-            region.update(new_costs.min(), costs.min())
-            points, costs = np.concatenate([points, batch]), np.concatenate([costs, new_costs])
-
-
 def _candidates(centre: Array, sides: Array, count: int, rng: np.random.Generator) -> Array:
     dim = len(centre)
     low, high = np.clip(centre - sides / 2, 0, 1), np.clip(centre + sides / 2, 0, 1)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the count need not be a power of two
+    with warnings.catch_warnings(action="ignore"):  # the count need not be a power of two
         sobol = qmc.Sobol(dim, rng=rng).random(count)
     is_perturbed = rng.random((count, dim)) < _PERTURBED_AXES / dim
     untouched = np.flatnonzero(~is_perturbed.any(axis=1))
@@ -131,10 +125,10 @@ def _draws(gp: RefittedGP, pool: Array, count: int, rng: np.random.Generator) ->
     return np.asarray(mean + rng.standard_normal((count, len(pool))) @ linalg.cholesky(covariance))
 
 
-def _thompson_choices(gp: RefittedGP, pool: Array, count: int, rng: np.random.Generator) -> Array:
-    """The minimum of each of `count` joint draws, with no candidate taken twice."""
+def _thompson_choices(draws: Array) -> list[int]:
+    """The best of each joint draw of the costs and constraints, with no candidate taken twice."""
     chosen: list[int] = []
-    for draw in _draws(gp, pool, count, rng):
-        draw[chosen] = np.inf
-        chosen.append(int(draw.argmin()))
-    return np.array(chosen)
+    for draw in draws:
+        draw[:, chosen] = np.inf
+        chosen.append(_best_feasible(draw[0], draw[1:])[0])
+    return chosen
