@@ -1,7 +1,8 @@
 """The speed of the paper's train step, beside the most that the device can multiply."""
 
-import time
+import timeit
 from collections.abc import Callable
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -50,7 +51,7 @@ def paper_step(dim: int) -> dict[str, float]:
             loop.take_steps(tensors, indices, min(epoch, steps - start))
             float(model.metrics[0].result())  # waits for the device
 
-    compiling, step = _seconds(train, 0), _seconds_each(train)
+    compiling, step = timeit.timeit(lambda: train(0), number=1), _seconds_each(train)
     # Each row passes both generators, forward and twice backward. Three sets of rows pass the GP's
     # kernel and its whitening matrix, forward and backward.
     (inferior, superior), capacity = BATCH_ROWS, trainer.surrogate.layer.points.shape[0]
@@ -80,12 +81,6 @@ def matmul_gflops() -> float:
 
 def _seconds_each(repeat: Callable[[int], None]) -> float:
     count = 2
-    while (seconds := _seconds(repeat, count)) < _LEAST_SECONDS:
+    while (seconds := timeit.timeit(partial(repeat, count), number=1)) < _LEAST_SECONDS:
         count *= 2
     return seconds / count
-
-
-def _seconds(repeat: Callable[[int], None], count: int) -> float:
-    start = time.perf_counter()
-    repeat(count)
-    return time.perf_counter() - start

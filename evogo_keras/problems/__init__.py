@@ -1,7 +1,7 @@
 """The paper's benchmark problems, and policy search on any Gymnasium environment."""
 
-import importlib
 import inspect
+import pkgutil
 from typing import Any
 
 from evogo_keras.problems.base import Problem
@@ -12,15 +12,15 @@ __all__ = ["NAMES", "Problem", "get"]
 
 # Imported on demand: most of these need an extra.
 _OTHERS = {
-    "landing": ("landing", "Landing"),
-    "pushing": ("pushing", "Pushing"),
-    "rover": ("rover", "Rover"),
-    "walker": ("policy_search", "walker"),
-    "ant": ("policy_search", "ant"),
-    "hopper": ("hopper", "Hopper"),
-    "gymnasium": ("policy_search", "PolicySearch"),
-    "bbob": ("bbob", "Bbob"),
-    "valley": ("valley", "Valley"),
+    "landing": "landing:Landing",
+    "pushing": "pushing:Pushing",
+    "rover": "rover:Rover",
+    "walker": "policy_search:walker",
+    "ant": "policy_search:ant",
+    "hopper": "hopper:Hopper",
+    "gymnasium": "policy_search:PolicySearch",
+    "bbob": "bbob:Bbob",
+    "valley": "valley:Valley",
 }
 NAMES = (*FUNCTIONS, *_OTHERS)
 
@@ -39,8 +39,7 @@ def get(name: str, dim: int | None = None, seed: int = 0, **options: Any) -> Pro
     if name in FUNCTIONS:
         build, options = NumericalFunction, options | {"name": name}
     else:
-        module, attribute = _OTHERS[name]
-        build = getattr(importlib.import_module(f"{__name__}.{module}"), attribute)
+        build = pkgutil.resolve_name(f"{__name__}.{_OTHERS[name]}")
     signature = inspect.signature(build)
     if dim is not None and "dim" in signature.parameters:
         options["dim"] = dim

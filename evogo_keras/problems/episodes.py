@@ -1,6 +1,7 @@
 """Running a controller in a Gymnasium environment."""
 
 import abc
+import itertools
 import threading
 from collections.abc import Callable
 from typing import Any
@@ -14,7 +15,7 @@ from evogo_keras.space.limits import whole_number
 
 gymnasium = import_extra("gymnasium", "simulators")
 
-Controller = Callable[[Array], Any]
+Controller = Callable[[Array], object]
 
 _STEPS = 1000  # unless the user or the environment says less
 
@@ -78,29 +79,23 @@ class Episodic(Simulation):
         if "rgb_array" not in self.environment.metadata.get("render_modes", ()):
             raise RuntimeError(f"{self.env} has no renderer, so there are no frames.")
         environment, images = gymnasium.make(self._spec, render_mode="rgb_array"), []
+        act, steps = self.controller(x), itertools.count()
 
-        def draw(step: int) -> None:
-            if step % every == 0:
+        def draw_and_act(observation: Array) -> object:
+            if next(steps) % every == 0:
                 images.append(_rendered(environment))
+            return act(observation)
 
         with environment:
-            play(environment, self.controller(x), self.episode_seeds[episode], self.max_steps, draw)
+            play(environment, draw_and_act, self.episode_seeds[episode], self.max_steps)
         return np.array(images)
 
 
-def play(
-    environment: Any,
-    act: Controller,
-    seed: int,
-    max_steps: int,
-    watch: Callable[[int], None] | None = None,
-) -> float:
+def play(environment: Any, act: Controller, seed: int, max_steps: int) -> float:
     """One episode's return."""
     observation, _ = environment.reset(seed=seed)
     total = 0.0
-    for step in range(max_steps):
-        if watch:
-            watch(step)
+    for _ in range(max_steps):
         observation, reward, terminated, truncated, _ = environment.step(act(observation))
         total += reward
         if terminated or truncated:

@@ -83,9 +83,8 @@ class PolicySearch(Episodic):
         if self._is_discrete:
             network = PolicyNetwork(self.sizes, first_action=int(self._actions.start))
         else:
-            network = PolicyNetwork(
-                self.sizes, action_range=np.array(self._action_range()).tolist()
-            )
+            ranges = np.array(self._action_range()).tolist()
+            network = PolicyNetwork(self.sizes, action_range=ranges)
         network.set_weights([np.float32(part) for layer in self._layers(x) for part in layer])
         observations = keras.Input(self.sizes[:1])
         return keras.Model(observations, network(observations), name="policy")

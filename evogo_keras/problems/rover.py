@@ -49,10 +49,8 @@ class Rover(Simulation):
         points = (1.2 * np.asarray(x, float) - 0.1).reshape(-1, 2)
         steps = np.maximum(np.linalg.norm(np.diff(points, axis=0), axis=1), _LEAST_STEP)
         parameter = np.r_[0, np.cumsum(steps)]
-        with warnings.catch_warnings():
-            warnings.simplefilter(
-                "ignore", RuntimeWarning
-            )  # an inexact smoothing is still the path
+        # An inexact smoothing is still the path.
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             spline, _ = interpolate.splprep(points.T, u=parameter / parameter[-1], k=3)
         return np.column_stack(interpolate.splev(_SAMPLES, spline))
 
