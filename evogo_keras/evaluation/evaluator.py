@@ -4,20 +4,18 @@ import math
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from numbers import Real
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
+from psutil import Process
 
 from evogo_keras.evaluation import stopping
-from evogo_keras.evaluation.dispatch import Dispatcher, Key
-from evogo_keras.evaluation.executors import Executor, adapted
+from evogo_keras.evaluation.dispatch import Dispatcher
+from evogo_keras.evaluation.executors import Cluster, Executor
 from evogo_keras.evaluation.objective import Inputs, Objective, Outcome
 from evogo_keras.evaluation.tasks import Task, core_count
 from evogo_keras.runtime import devices
 from evogo_keras.space.limits import whole_number
-
-if TYPE_CHECKING:
-    from psutil import Process
 
 #: Takes the positions in the batch that a call covered, and its outcome.
 Recorder = Callable[[slice, Outcome], None]
@@ -53,24 +51,19 @@ class Evaluator:
         if executor is None and (workers > 1 or timeout is not None):
             thread_limit = max(1, core_count() // workers)
             executor = self._threads = ThreadPoolExecutor(workers, "evogo")
-        self._executor = Executor(None) if executor is None else adapted(executor)
+        self.executor = (Cluster if hasattr(executor, "get_executor") else Executor)(executor)
         self._is_here = executor is None
-        self._task = task = Task(objective, timeout, thread_limit)
+        self.task = Task(objective, timeout, thread_limit)
         is_in_place = thread_limit is None and isinstance(executor, ThreadPoolExecutor | None)
         self._bystanders = stopping.descendants() if is_in_place else None
         if not is_in_place:
-            _ = task.pickled  # fail now, and not once for each point
-
-    @property
-    def width(self) -> int:
-        """How many calls can run at once."""
-        return 1 if self._is_here else self._executor.width
+            _ = self.task.pickled  # fail now, and not once for each point
 
     def evaluate(
         self, points: Inputs, record: Recorder, stop: Callable[[], bool] = lambda: False
     ) -> None:
         """Evaluate the points. Once `stop()` is true, start no more, and finish those under way."""
-        parts = 1 if self._is_here else self._executor.parts
+        parts = 1 if self._is_here else self.executor.parts
         count = min(parts, len(points)) if self.objective.vectorized else len(points)
         edges = np.linspace(0, len(points), count + 1).round().astype(int).tolist()
         calls = map(slice, edges, edges[1:])
@@ -80,24 +73,16 @@ class Evaluator:
                     break
                 record(call, self.objective(points[call]))
         else:
-            dispatcher: Dispatcher[slice] = self.dispatcher(self._group)
+            dispatcher: Dispatcher[slice] = Dispatcher(self.executor, self.task, self._group)
             dispatcher.add([(call, points[call]) for call in calls])
             dispatcher.close()
             dispatcher.run(record, stop)
 
-    def dispatcher(self, group: bool) -> Dispatcher[Key]:
-        """For calls that come one by one."""
-        return Dispatcher(self._executor, self._task, group)
-
-    def start_nothing_after(self, deadline: float) -> None:
-        """By the wall clock, since a task that waits in a queue has to check it elsewhere."""
-        self._task.deadline = deadline
-
-    def abort(self, seen: Iterable["Process"] = ()) -> None:
+    def abort(self, seen: Iterable[Process] = ()) -> None:
         """End the evaluations under way, and their processes, also those `seen` a moment ago."""
         if self._bystanders is None:
-            self._task.deadline = -math.inf
-            self._executor.abort(self._task)
+            self.task.deadline = -math.inf
+            self.executor.abort(self.task)
             return
         started = {*seen, *stopping.descendants()} - {*self._bystanders}
         started -= {*stopping.marked(started, "resource_tracker")}  # which is Python's own
@@ -107,10 +92,10 @@ class Evaluator:
         return self
 
     def __exit__(self, *error: object) -> None:
-        self._task.kill()
+        self.task.kill()
         if self._threads is not None:
             self._threads.shutdown()
-            self._task.close()
+            self.task.close()
 
 
 def _check(workers: int, executor: object, timeout: float | None) -> None:

@@ -27,6 +27,7 @@ class Executor:
         self._executor = executor
         # A group's values wait for its last one. Threads are near enough to do without.
         self.largest_group = 1 if isinstance(executor, ThreadPoolExecutor) else _LARGEST_GROUP
+        self.needs_backlog = not hasattr(executor, "_max_workers")  # it may be wider than it seems
 
     @property
     def width(self) -> int:
@@ -38,14 +39,8 @@ class Executor:
         """How many calls a vectorized batch is cut into."""
         return self.width
 
-    @property
-    def needs_backlog(self) -> bool:
-        """Whether it may be wider than it seems."""
-        return not hasattr(self._executor, "_max_workers")
-
     def submit(self, task: Task, calls: list[Inputs]) -> Future[Report]:
-        future: Future[Report] = self._executor.submit(task, calls)
-        return future
+        return self._executor.submit(task, calls)
 
     def cancel(self, futures: Collection[Future[Report]], even_running: bool = False) -> None:
         for future in futures:
@@ -78,10 +73,6 @@ class Cluster(Executor):
     def parts(self) -> int:
         return max(self.width, _PARTS_TO_GROW * self._may_grow)
 
-    @property
-    def needs_backlog(self) -> bool:
-        return True
-
     def submit(self, task: Task, calls: list[Inputs]) -> Future[Report]:
         future: Future[Report] = Future()
         # Bound, so that Dask does not search the points for tasks.
@@ -113,7 +104,3 @@ class Cluster(Executor):
             except BaseException as error:
                 future.set_exception(error)
         del self._remote[future]
-
-
-def adapted(executor: Any) -> Executor:
-    return Cluster(executor) if hasattr(executor, "get_executor") else Executor(executor)

@@ -60,7 +60,8 @@ class Loop:
         self._price = float(self.run.space.costs(self.run.space.high[None])[0])
         seconds = math.inf if terms.time_limit is None else terms.time_limit
         self._deadline = time.monotonic() + seconds
-        evaluator.start_nothing_after(time.time() + seconds)
+        # By the wall clock, since a task that waits in a queue has to check it elsewhere.
+        evaluator.task.deadline = time.time() + seconds
         self._first_failure: Outcome | None = None
         self._has_warned = self._needs_a_repeat = False
         self._failed_at: dict[int, float] = {}
@@ -123,9 +124,8 @@ class Loop:
             return Request(1, repeats=1)
         batches_left = -(-self._left() // size)
         wanted = repeats.wanted(search, count, batches_left)
-        cost = (
-            None if self.run.space.fidelity is None else min(count * self._price, self._unspent())
-        )
+        has_prices = self.run.space.fidelity is not None
+        cost = min(count * self._price, self._unspent()) if has_prices else None
         return Request(count, cost=cost, repeats=wanted, is_last=batches_left == 1)
 
     def _is_hopeless(self) -> bool:
@@ -231,10 +231,8 @@ class Loop:
 
         if self.terms.target is None:
             return False
-        standing, cost = (
-            self.run.standing(self.run.archive.finished_ids()),
-            self.run.sign * self.terms.target,
-        )
+        standing = self.run.standing(self.run.archive.finished_ids())
+        cost = self.run.sign * self.terms.target
         is_measured = bool(np.any(standing.costs[standing.front] <= cost))
         verdict = is_measured and repeats.confirms(self.optimizer._search, cost)
         self._needs_a_repeat = verdict is None and self._left() > 0

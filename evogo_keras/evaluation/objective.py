@@ -4,7 +4,7 @@ import traceback
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -32,8 +32,8 @@ class Outcome:
     was_stopped: bool = False  # from outside, which says nothing about the point
 
     @classmethod
-    def failure(cls, count: int, reason: str, details: str = "") -> "Outcome":
-        return cls([np.nan] * count, reason, details)
+    def failure(cls, count: int, reason: str, details: str = "", was_stopped: bool = False) -> Self:
+        return cls([np.nan] * count, reason, details, was_stopped=was_stopped)
 
     @classmethod
     def of_error(cls, count: int, error: BaseException, is_executors: bool = False) -> "Outcome":
@@ -41,8 +41,7 @@ class Outcome:
         code = getattr(error, "returncode", None)  # as `subprocess.run(check=True)` gives it
         was_stopped = isinstance(code, int) and stopping.was_stopped(code)
         was_stopped |= is_executors and isinstance(error, _EXECUTOR_STOPPED)
-        reason = f"{type(error).__name__}: {error}"[:2000]
-        return cls([np.nan] * count, reason, details, was_stopped=was_stopped)
+        return cls.failure(count, f"{type(error).__name__}: {error}"[:2000], details, was_stopped)
 
 
 @dataclass(frozen=True)

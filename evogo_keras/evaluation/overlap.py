@@ -28,7 +28,7 @@ class OverlappingLoop(Loop):
         self, optimizer: EvoGO, evaluator: Evaluator, terms: Terms, progress: bool | None
     ) -> None:
         super().__init__(optimizer, evaluator, terms, progress)
-        self._dispatcher: Dispatcher[Array] = evaluator.dispatcher(group=False)
+        self._dispatcher = Dispatcher[Array](evaluator.executor, evaluator.task, group=False)
         self._lock, self._has_news = threading.RLock(), threading.Event()
         self._handed_out: set[int] = set()
         self._copy = dataclasses.replace(self.run, traces=[], amendments=[])
@@ -98,7 +98,7 @@ class OverlappingLoop(Loop):
 
     def _wanted(self) -> int:
         """None until a worker is about to be free; then enough to have a population under way."""
-        archive, width = self.run.archive, self.evaluator.width
+        archive, width = self.run.archive, self.evaluator.executor.width
         pending = len(archive.pending_ids())
         # Failures come quickly, and would use up the budget before any slow value has come.
         if self._is_exhausted or (pending and archive.arrivals and not self._has_value()):

@@ -5,10 +5,9 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from psutil import Process
+import psutil
+from psutil import Process
 
 #: Ctrl-C, a scheduler or `kill`, a closed terminal, and Ctrl-Break on Windows.
 SIGNALS = [
@@ -69,16 +68,14 @@ def was_stopped(exit_code: int) -> bool:
     return exit_code == _WINDOWS_CTRL_C or any(exit_code in (-n, SHELL_OFFSET + n) for n in SIGNALS)
 
 
-def descendants(pid: int | None = None) -> list["Process"]:
-    import psutil
-
+def descendants(pid: int | None = None) -> list[Process]:
     try:
-        return list(psutil.Process(pid).children(recursive=True))
+        return list(Process(pid).children(recursive=True))
     except psutil.Error:
         return []
 
 
-def marked(processes: Iterable["Process"], text: str) -> list["Process"]:
+def marked(processes: Iterable[Process], text: str) -> list[Process]:
     """Those with the text in their command line."""
     return _each(processes, lambda process: any(text in part for part in process.cmdline()))
 
@@ -90,23 +87,19 @@ def end_marked(text: str) -> None:
     end([*workers, *(member for w in workers for member in descendants(w.pid))], GRACE_SECONDS)
 
 
-def end(processes: Iterable["Process"], grace: float = 0.0) -> None:
+def end(processes: Iterable[Process], grace: float = 0.0) -> None:
     """Ask them to end, so that they can hand licences back, and after `grace` seconds kill them."""
-    import psutil
-
     left, deadline = list(processes), time.monotonic() + grace
-    _each(left, psutil.Process.terminate if grace else psutil.Process.kill)
+    _each(left, Process.terminate if grace else Process.kill)
     # Not `wait_procs`, which would take the exit codes from those who wait for them.
     while left and time.monotonic() < deadline:
         time.sleep(_POLL_SECONDS)
         left = _each(left, lambda process: process.status() != psutil.STATUS_ZOMBIE)
-    _each(left, psutil.Process.kill)
+    _each(left, Process.kill)
 
 
-def _each(processes: Iterable["Process"], call: Callable[["Process"], object]) -> list["Process"]:
+def _each(processes: Iterable[Process], call: Callable[[Process], object]) -> list[Process]:
     """Call it on all that are still there, and return those for which it is true."""
-    import psutil
-
     found = []
     for process in processes:
         with contextlib.suppress(psutil.Error):

@@ -61,13 +61,8 @@ class Task:
         return _timed(self._workers[thread], calls, self.deadline)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return functools.partial, (
-            _remote_call,
-            self.identity,
-            self.pickled,
-            self._timeout,
-            self.deadline,
-        )
+        arguments = self.identity, self.pickled, self._timeout, self.deadline
+        return functools.partial, (_remote_call, *arguments)
 
     def kill(self) -> None:
         for worker in list(self._workers.values()):

@@ -12,7 +12,6 @@ import subprocess
 import sys
 import threading
 from collections.abc import Iterator, Sized
-from dataclasses import replace
 from typing import Any
 
 from evogo_keras.evaluation import stopping
@@ -60,12 +59,11 @@ class Worker:
             if self._process is None:
                 return Outcome.of_error(len(points), error)
             code = self._reap()
-            late = f"The evaluation ran past the timeout of {self._timeout} s."
+            if timed_out.is_set():
+                late = f"The evaluation ran past the timeout of {self._timeout} s."
+                return Outcome.failure(len(points), late)
             died = f"The worker process died ({_ending(code)})."
-            failure = Outcome.failure(len(points), late if timed_out.is_set() else died)
-            return replace(
-                failure, was_stopped=stopping.was_stopped(code) and not timed_out.is_set()
-            )
+            return Outcome.failure(len(points), died, was_stopped=stopping.was_stopped(code))
 
     def kill(self) -> None:
         """End the process and all that it started, for good. Any thread may call this."""
