@@ -153,7 +153,7 @@ def test_progress_is_silent_in_a_pipe_unless_asked_for(capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     best = eg.minimize(bowl, BOUNDS, 10).fun
     shown = capsys.readouterr().err
-    assert f"10/10, best {best:.6g}" in shown
+    assert f"10/10, best measured {best:.6g}" in shown
     assert "left]" in shown
 
 
