@@ -13,8 +13,9 @@ from evogo_keras.tables.findings import TableError
 from evogo_keras.tables.reading import Table
 from evogo_keras.tables.text import is_pending, listed, loose, nearest, plain, without_unit
 
+FAILED = ("failed", "fail", "failure")  # unlike NA, which beside other outcomes is only missing
 _FAILURES = {
-    *("failed", "fail", "failure", "nan", "na", "n/a", "#n/a", "<na>", "null", "none"),
+    *(*FAILED, "nan", "na", "n/a", "#n/a", "<na>", "null", "none"),
     *("inf", "+inf", "-inf", "infinity", "-infinity"),
 }
 _STATISTICS: dict[str, Callable[[list[float]], float]] = {

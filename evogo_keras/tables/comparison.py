@@ -6,13 +6,13 @@ from evogo_keras.run import Run, amendments, settings
 from evogo_keras.run.export import REMARK
 from evogo_keras.run.matching import slack
 from evogo_keras.space import Array
+from evogo_keras.tables.columns import FAILED
 from evogo_keras.tables.reading import Table
 from evogo_keras.tables.rows import read_rows
 from evogo_keras.tables.text import loose, plain
 
 SPREADSHEET_PRECISION = 1e-14  # they keep 15 digits
 SAVED_AS_SHOWN = 1e-6  # a smaller change to a number is a spreadsheet's, and no correction
-_FAILED = ("failed", "fail", "failure")  # unlike NA, which beside other outcomes is only missing
 
 
 class Comparison:
@@ -33,7 +33,7 @@ class Comparison:
         self._is_stated = np.vectorize(lambda cell: bool(plain(cell)), [bool])(cells)
         self.is_empty = ~self._is_stated.any(axis=1)
         if len(names) > 1:
-            self.rows.outcomes[np.vectorize(lambda c: loose(c) in _FAILED, [bool])(cells)] = np.inf
+            self.rows.outcomes[np.vectorize(lambda c: loose(c) in FAILED, [bool])(cells)] = np.inf
         everything = np.arange(len(run.archive))
         self.is_candidate = run.archive.sources(everything) == source
         self.settings, self.outcomes = settings.rows_of(run, everything), run.outcomes(everything)

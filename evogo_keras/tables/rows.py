@@ -1,21 +1,22 @@
 """A table's cells as experiments: settings, outcomes and notes, just as they were typed."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from evogo_keras.run import Run
 from evogo_keras.run.export import ID, OWN_COLUMNS
+from evogo_keras.run.settings import all_choices
 from evogo_keras.space import Array
 from evogo_keras.space.measurements import Measurement
-from evogo_keras.space.points import tidied
+from evogo_keras.space.points import option_index, tidied
 from evogo_keras.space.variables import Choice, Integer
 from evogo_keras.tables import numbers, percentages
-from evogo_keras.tables.choices import read_choices
-from evogo_keras.tables.columns import is_failure
+from evogo_keras.tables.columns import FAILED, is_failure
 from evogo_keras.tables.reading import Table
-from evogo_keras.tables.text import loose, plain
+from evogo_keras.tables.text import compact, is_same_word, listed, loose, nearest, plain
 
 _ABSENT = numbers.Number(math.nan, 0)
 
@@ -46,7 +47,7 @@ def read_settings(run: Run, table: Table) -> tuple[Array, Array]:
         if name not in table.columns:
             continue
         if isinstance(variable, Choice):
-            settings[:, column, 0] = read_choices(run, table, name, variable)
+            settings[:, column, 0] = _choices(run, table, name, variable)
             continue
         found = table.numbers_in(name, skip=is_failure if variable.when else None)
         typed = percentages.scaled_settings(run, table, name, found)
@@ -99,7 +100,7 @@ def note_text(note: object) -> str:
 
 
 def _noted_number(cell: object, mark: str) -> float | None:
-    if is_failure(cell) and loose(cell) not in ("failed", "fail", "failure", "none"):
+    if is_failure(cell) and loose(cell) not in (*FAILED, "none"):
         return math.nan
     number = numbers.parse(cell, mark)
     if not number or abs(number.value) >= numbers.LONGEST_NUMBER:
@@ -116,3 +117,42 @@ def _outcomes(run: Run, table: Table, name: str, stored: Array) -> Array:
     for row in (row for row in found if (table.lines[row], name) in table.merged):
         table.fault(row, name, "it is merged with another cell. Give each its own result.")
     return np.reshape([found.get(row, _ABSENT)[:2] for row in range(len(table.lines))], (-1, 2))
+
+
+def _choices(run: Run, table: Table, name: str, variable: Choice) -> list[float]:
+    """Each cell's index. An option that the space has had, and has no more, is beyond its own."""
+    cells, wider = [plain(cell) for cell in table.columns[name]], all_choices(run)[name]
+    read = {cell: _choice(table, name, wider, cell, variable.choices) for cell in set(cells)}
+    if variable.when:  # which may be inactive
+        read |= {c: math.nan for c in read if is_failure(c) and isinstance(read[c], str)}
+    for row, cell in enumerate(cells):
+        if isinstance(fault := read[cell], str):
+            table.fault(row, name, fault)
+    return [math.nan if isinstance(index, str) else index for index in map(read.__getitem__, cells)]
+
+
+def _choice(
+    table: Table, name: str, variable: Choice, cell: str, present: Sequence[object]
+) -> float | str:
+    """The option's index, NaN for an empty cell, or what is wrong."""
+    options = variable.choices
+    if not cell:
+        index = options.index("") if "" in options else option_index(variable, None)
+        return math.nan if index is None else index
+    for same in (plain, compact):
+        if len(found := [i for i, option in enumerate(options) if same(option) == same(cell)]) == 1:
+            return found[0]
+    if len(found := [i for i, option in enumerate(options) if is_same_word(cell, option)]) == 1:
+        table.findings.remark(f"In {name!r}, {cell!r} is read as {options[found[0]]!r}.")
+        return found[0]
+    for number in filter(None, (numbers.parse(cell, mark) for mark in ".,")):
+        if (index := option_index(variable, number.value)) is not None:
+            return index
+    likeliest = nearest(cell, present)
+    if likeliest is None:
+        hint = f"They are {listed(present)}."
+    elif loose(likeliest) == loose(cell):
+        hint = f"The nearest is {likeliest!r}, and the case of these letters may mean something."
+    else:
+        hint = f"The nearest is {likeliest!r}."
+    return f"{cell!r} is not one of the choices. {hint} Correct it, or add it with `evogo change`."
