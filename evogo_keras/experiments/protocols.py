@@ -27,7 +27,7 @@ def campaign(trial: CampaignTrial, start: Start, told: str) -> None:
     space, earlier = problem.space, problem.earlier.copy()
     if told and problem.descriptors:
         choices = {n: Choice(list(t.index), descriptors=t) for n, t in problem.descriptors.items()}
-        space = Space(dict(zip(space.names, space.variables, strict=True)) | choices)
+        space = Space(space.variables | choices)
     if problem.cheap is not None and told in ("all", "shuffled"):
         return _two_levels(trial, start, space, told)
     goals = {
@@ -48,13 +48,13 @@ def campaign(trial: CampaignTrial, start: Start, told: str) -> None:
 
 def _two_levels(trial: CampaignTrial, start: Start, space: Space, told: str) -> None:
     """A batch may cost as much as `batch_size` full readings. Only those count in the regret."""
-    problem, (name,), (choice,) = trial.problem, space.names, space.variables
+    problem, (name,) = trial.problem, space.names
     assert problem.cheap is not None
     cheap, full = problem.cheap.copy(), []
     if told == "shuffled":
         cheap[:] = trial.rng.permutation(cheap)
     levels = Fidelity({"cheap": problem.price, "full": 1.0})
-    with start({name: choice, "level": levels}, trial.batch_size) as search:
+    with start(space.variables | {"level": levels}, trial.batch_size) as search:
         for _ in range(trial.budget // trial.batch_size):
             points = search.ask(cost=trial.batch_size)
             costs = problem.measure(problem.space.to_rows([{name: p[name]} for p in points]))[:, 0]
@@ -142,7 +142,7 @@ def context(trial: Trial, start: Start, told: str) -> None:
     with start(space, trial.batch_size, context=space.names[: problem.contexts]) as search:
         _rounds(trial, search, lambda points: problem(space.to_rows(points)))
         unseen = trial.rng.random((_UNSEEN, problem.contexts))
-        designs = search.model.predict(unseen, verbose=0)
+        designs = np.asarray(search.model.predict(unseen, verbose=0))
     trial.finish(problem(np.hstack([unseen, designs])).mean())
 
 
@@ -154,10 +154,9 @@ def curve(trial: Trial, start: Start, told: str) -> None:
         values = problem.simulate(point)
         return values if told else np.sum((values - problem.measured) ** 2)
 
-    goals = {"objectives": {"curve": Target(problem.measured)}} if told else {}
-    result = minimize(
-        simulate, problem.bounds, trial.budget, trial.batch_size, **start.keywords, **goals
-    )
+    objectives = {"curve": Target(problem.measured)} if told else None
+    sizes = trial.budget, trial.batch_size
+    result = minimize(simulate, problem.bounds, *sizes, objectives=objectives, **start.keywords)
     trial.finish(problem(result.x))
 
 

@@ -2,6 +2,7 @@
 
 import collections
 import datetime
+import itertools
 import json
 import os
 import re
@@ -96,7 +97,10 @@ def _variables(
     cells: dict[str, list[Hashable]] = {
         n: _options(table.columns[n]) for n in names if n not in typed
     }
-    options = {n: sorted(dict.fromkeys(map(str, cells[n])), key=loose) for n in cells}
+    conditions = {name: text for name in names if (text := _condition(table, name))}
+    for name in cells.keys() & conditions.keys():
+        cells[name] = [option or None for option in cells[name]]
+    options = {n: sorted({str(o): 0 for o in cells[n] if o is not None}, key=loose) for n in cells}
     for name, found in typed.items():
         cells[name] = [found[r].value if r in found else None for r in range(len(table.lines))]
     descriptors, conclusions = _followers(cells, options)
@@ -113,6 +117,11 @@ def _variables(
             rows = [f"[{', '.join(row)}]" for row in zip(*described.values(), strict=True)]
             tables[name] += [f"# for each option: {', '.join(map(repr, described))}"]
             tables[name] += _listed("descriptors", rows)
+    for name in tables.keys() & conditions.keys():
+        tables[name] += [
+            "# it is empty for the other options",
+            f"when = {_quoted(conditions[name])}",
+        ]
     sums = [
         f"{', '.join(map(repr, p))} are a mixture: their sum is constant."
         for p in mixtures.values()
@@ -144,11 +153,25 @@ def _why_not(table: Table, name: str) -> str | None:
     filled = [cell for cell in cells if plain(cell)]
     if columns.is_label(table, name) or _NOTE.fullmatch(loose(name)):
         return "it describes the rows"
-    if 2 * len(filled) <= len(cells):
+    if 2 * len(filled) <= len(cells) and not _condition(table, name):
         return "it is mostly empty"
     if all(isinstance(cell, datetime.date) or _DATE.fullmatch(plain(cell)) for cell in filled):
         return "it has dates"
     return "it never changes" if len(set(map(plain, cells))) == 1 else None
+
+
+def _condition(table: Table, name: str) -> str | None:
+    """When a column is filled, if the options of a column of texts decide that."""
+    is_filled = [bool(plain(cell)) for cell in table.columns[name]]
+    for choice, cells in table.columns.items() if len({*is_filled}) > 1 else ():
+        if all(map(plain, cells)) and not columns.holds_numbers(table, choice):
+            options = _options(cells)
+            if relations.follows(
+                {"": range(len(cells)), name: is_filled, choice: options}, name, choice
+            ):
+                active = sorted(map(repr, set(itertools.compress(options, is_filled))))
+                return f"{relations.quoted(choice)} in ({', '.join(active)})"
+    return None
 
 
 def _is_free_text(table: Table, name: str) -> bool:

@@ -40,13 +40,18 @@ def mixtures(columns: Mapping[str, Array]) -> Iterator[tuple[list[str], str]]:
         low, high = np.quantile(sums, [_ODD_SHARE, 1 - _ODD_SHARE]).round(9)
         roundings = (float(f"{np.median(sums):.{digits}g}") for digits in range(1, 18))
         total = next(rounded for rounded in roundings if low <= round(rounded, 9) <= high)
-        text = " + ".join(name if name.isidentifier() else f"`{name}`" for name in parts)
+        text = " + ".join(map(quoted, parts))
         region = Region.of(Space.of(dict.fromkeys(parts, (0, total))), f"{text} == {total!r}")
         if region.accepts(_full_rows(parts)).mean() >= 1 - _ODD_SHARE:
             yield list(parts), f"{text} == {total:.12g}"
         else:  # they scatter by more than their digits explain
             yield list(parts), f"{sums.min():.12g} <= {text} <= {sums.max():.12g}"
         left = {name: values for name, values in left.items() if name not in parts}
+
+
+def quoted(name: str) -> str:
+    """As an expression has it."""
+    return name if name.isidentifier() else f"`{name}`"
 
 
 def _subsets(parts: dict[str, Array]) -> Iterator[dict[str, Array]]:

@@ -150,3 +150,16 @@ def test_a_column_of_errors_that_is_a_goal_stays_one(tmp_path):
     (tmp_path / "t.csv").write_text("heat,fit,fit_error\n20,5,1\n40,7,2\n")
     text, remarks = draft(tmp_path / "t.csv", {"fit": "max", "fit_error": "min"}, Dialect())
     assert (list(tomllib.loads(text)), remarks) == (["heat", "fit", "fit_error"], [])
+
+
+def test_a_column_that_is_filled_for_some_options_is_conditional(drafted, tmp_path, rng):
+    methods = np.tile(["sgd", "adam", "lion"], 8)
+    momenta = np.where(methods == "sgd", rng.random(24).round(2), np.nan)
+    decays = np.where(methods != "sgd", np.repeat(["cosine", "none at all"], 12), "")
+    text = drafted({"method": methods, "momentum": momenta, "decay": decays})
+    (tmp_path / "space.toml").write_text(text)
+    optimizer = eg.EvoGO(**read_space(tmp_path / "space.toml"))
+    tell_table(optimizer.run, tmp_path / "t.csv")
+    told = optimizer.result().history.x
+    assert [point["momentum"] is not None for point in told] == list(methods == "sgd")
+    assert [point["decay"] or "" for point in told] == list(decays)
