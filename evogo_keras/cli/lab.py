@@ -120,6 +120,11 @@ def ask(arguments: argparse.Namespace) -> int:
             raise ValueError("The batch would overwrite the run. Give -o another name.")
     if arguments.n is not None and arguments.n > 0:
         definition.setdefault("population_size", max(arguments.n, 2))
+    elif (space := definition["bounds"]).fidelity is not None and 0 < (
+        arguments.cost or 0
+    ) < math.inf:
+        bought = arguments.cost / space.costs(space.high[None])[0]
+        definition.setdefault("population_size", max(round(bought), 2))
     given = options.pairs("--given", arguments.given, definition["bounds"])
     shared = options.pairs("--shared", arguments.shared, definition["bounds"])
     if arguments.pending and (given or shared):

@@ -90,7 +90,11 @@ def pairs(flag: str, texts: Sequence[str], space: Space) -> dict[str, Any]:
         if not equals:
             raise ValueError(f"Write {flag} NAME=VALUE, not {text!r}.")
         found.setdefault(name, []).append(word)
-        if flag == "--shared" or not isinstance(space.variables.get(name), Choice):
+        if word in ("true", "false") and word not in getattr(
+            space.variables.get(name), "choices", ()
+        ):
+            found[name][-1] = word == "true"  # as a space file spells them
+        elif flag == "--shared" or not isinstance(space.variables.get(name), Choice):
             with contextlib.suppress(ValueError):
                 found[name][-1] = number(word)
     return {name: values if values[1:] else values[0] for name, values in found.items()}

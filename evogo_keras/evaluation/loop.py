@@ -24,7 +24,6 @@ from evogo_keras.evaluation.evaluator import Evaluator
 from evogo_keras.evaluation.objective import Outcome
 from evogo_keras.optimizer import EvoGO
 from evogo_keras.run.amendments import beyond_ranges
-from evogo_keras.run.archive import Origin
 from evogo_keras.run.checks import never_told
 from evogo_keras.runtime import devices
 from evogo_keras.search.request import Request
@@ -122,7 +121,7 @@ class Loop:
         from evogo_keras.search import repeats
 
         size, search = self.run.population_size, self.optimizer._search
-        if self._needs_a_repeat:
+        if self._needs_a_repeat and not repeats.are_pending(search):
             return Request(1, repeats=1)
         is_used_up = self.run.archive.distinct_count >= self.run.space.size
         batches_left = 1 if is_used_up else -(-self._left() // size)
@@ -139,7 +138,7 @@ class Loop:
         from evogo_keras.search import repeats
 
         gain, ids = self.terms.least_gain, self.run.archive.pending_ids()
-        if gain is None or not len(ids) or Origin.REPEAT in self.run.archive.entries["origin"][ids]:
+        if gain is None or not len(ids) or repeats.are_pending(self.optimizer._search):
             return False
         with contextlib.suppress(RuntimeError):  # there is no model or no result yet
             if self.optimizer.outlook(gain).probability < _UNLIKELY:

@@ -26,7 +26,13 @@ _MOST_VARIANCE = 1e5  # of a row that says nothing
 
 @dataclass(frozen=True)
 class Classifier(Outcome):
-    """Its targets are the values whose regression has the same posterior as the signs."""
+    """Its targets are the values whose regression has the same posterior as the signs.
+
+    Attributes:
+        rate: The probability of failing, if no setting explains the failures.
+    """
+
+    rate: float | None
 
     @property
     def calibration(self) -> float:
@@ -37,13 +43,13 @@ def classified(regression: Outcome, signs: Array) -> Classifier:
     """`regression` was fitted to the signs, and says which variables matter."""
     kernel, arrays = regression.posterior.kernel, regression.posterior.arrays
     points, settings = arrays["points"], []
-    for rate, noise in itertools.product(_RATES, _NOISES):
+    for steepness, noise in itertools.product(_RATES, _NOISES):
         slopes = _SLOPES * np.eye(len(arrays["trend_variances"]))[0]
         numbers = {name: arrays[name] for name in ("kernel_numbers", "centre")}
         numbers["trend_variances"] = slopes
         if RIPPLES in kernel.tree:  # and not a user's kernel
             rates = arrays["kernel_numbers"][2:-1]
-            numbers["kernel_numbers"] = np.r_[1, 1, rate * rates / rates.max(), 0]
+            numbers["kernel_numbers"] = np.r_[1, 1, steepness * rates / rates.max(), 0]
         settings.append((numbers, noise))
     few = points[:_COMPARED], signs[:_COMPARED]
     numbers, noise = max(
@@ -51,7 +57,8 @@ def classified(regression: Outcome, signs: Array) -> Classifier:
     )
     _, prior_mean, targets, variances = _propagated(kernel, numbers, noise, points, signs)
     posterior = Posterior.at(kernel, numbers, points, variances, JITTER).given(targets, prior_mean)
-    return Classifier(posterior, Scale(0.0, 1.0), targets, noise, 0 * regression.noise_slopes, [])
+    slopes, rate = 0 * regression.noise_slopes, np.mean(signs > 0) if noise == _NOISES[-1] else None
+    return Classifier(posterior, Scale(0.0, 1.0), targets, noise, slopes, [], rate)
 
 
 def _propagated(

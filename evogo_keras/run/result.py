@@ -208,6 +208,8 @@ def result_of(run: Run, status: str = "running") -> Result:
         status = "running" if len(run.archive.pending_ids()) else "exhausted"
     standing = history.conditions
     best, message = standing.best(), MESSAGES[status]
+    if run.space.contexts:
+        message += " x is from the easiest context; the model has the best design for each."
     if not len(standing.front):
         message = ("" if status == "running" else message + " ") + _what_is_lacking(standing)
     return Result(

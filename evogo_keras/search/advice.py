@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from evogo_keras.config import Config
 from evogo_keras.search.batch import grid
@@ -72,7 +73,7 @@ def predict(outcomes: Outcomes, rows: Array) -> Prediction:
     for part in np.split(rows, range(_CHUNK, len(rows), _CHUNK)):
         inputs = outcomes.encoding(part)
         mean, std = np.stack([gp.posterior.moments(inputs) for gp in outcomes.gps], axis=1)
-        std = _calibrations(outcomes) * np.sqrt(std**2 + outcomes.noises(inputs))
+        std = outcomes.calibrations * np.sqrt(std**2 + outcomes.noises(inputs))
         draws = outcomes.derived(part, mean + std * stratified_normals(len(mean), _DRAWS))
         values = outcomes.objectives.scales.values(np, draws)
         found.append([values.mean(axis=2), values.std(axis=2)])
@@ -87,10 +88,12 @@ def estimates(
 ) -> Array:
     """Draws of each quantity's true target at each row."""
     mean, std = outcomes.marginals(rows)
-    std = np.hypot(std * widening * _calibrations(outcomes), scatters)
+    std = np.hypot(std * widening * outcomes.calibrations, scatters)
     if FAILURE in outcomes.fits:  # a failure by chance is one too
         index = list(outcomes.fits).index(FAILURE)
         std[index] = np.sqrt(std**2 + outcomes.noises(outcomes.encoding(rows)))[index]
+        if (rate := vars(outcomes.fits[FAILURE].gp)["rate"]) is not None:
+            mean[index], std[index] = special.ndtri(rate), 1
     return outcomes.derived(rows, mean + std * stratified_normals(len(mean), _DRAWS))
 
 
@@ -240,10 +243,6 @@ def pareto_set(outcomes: Outcomes, config: Config, loans: Loans) -> "ParetoSet":
     model.gaps.assign(outcomes.gaps[: len(anchors)])
     model.fixed.assign(fixed)
     return model
-
-
-def _calibrations(outcomes: Outcomes) -> Array:
-    return np.array([gp.calibration for gp in outcomes.gps])[:, None, None]
 
 
 def _curves(outcomes: Outcomes, name: str, rows: Array) -> tuple[Array, Array]:

@@ -140,8 +140,13 @@ class Outcomes:
         return [replace(self, fits=fits) for fits in found]
 
     @property
+    def calibrations(self) -> Array:
+        """What each GP's deviations are multiplied by in advice."""
+        return np.array([gp.calibration for gp in self.gps])[:, None, None]
+
+    @property
     def suspects(self) -> list[int]:
-        """The ids of the readings that a GP doubts."""
+        """The ids of the readings that the others contradict."""
         rows = np.concatenate([fit.doubted for fit in self.fits.values()])
         return sorted({*self.evidence.ids[rows].tolist()})
 

@@ -49,7 +49,7 @@ def outlook(outcomes: Outcomes, rows: Array, gain: float) -> Outlook:
         errors += np.sqrt(outcomes.noises(outcomes.encoding(rows))) * rng.standard_normal(
             errors.shape
         )
-    draws = outcomes.derived(rows, means + errors)
+    draws = outcomes.derived(rows, means + outcomes.calibrations * errors)
     sign = next(iter(standing.goals.signs.values()))
     costs = sign * outcomes.objectives.scales.values(np, draws)[0]
     best = costs[: len(known)].min(axis=0) if len(known) else standing.costs[standing.front[0], 0]

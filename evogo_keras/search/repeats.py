@@ -7,7 +7,7 @@ import numpy as np
 
 from evogo_keras.run.archive import Origin
 from evogo_keras.run.costs import explained_variance
-from evogo_keras.run.evidence import Evidence
+from evogo_keras.run.evidence import LEAST_VALUES, Evidence
 from evogo_keras.search import advice
 from evogo_keras.search.objectives import FAILURE
 from evogo_keras.space import Array
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from evogo_keras.search.proposer import Proposer
 
 _LEADERS = 3
+_TRIES = 3  # of the repeat that looks for noise, since it may fail
 _REPEATS = (6, 60)  # the fewest and the most in a last batch, but never more than half of it
 _REPEATED_SHARE = 0.2
 _EXACT = 0.999  # the R² from which a population's values count as exact
@@ -30,7 +31,7 @@ _LEAST_SEEN = 10  # points; any fewer look like noise
 def wanted(search: "Proposer", count: int, batches_left: int) -> int:
     """How many of the next `count` points repeat others: one to find noise, and then some more."""
     is_due = batches_left <= 2 and not len(search.run.untried_starts())
-    if not is_due or (evidence := _evidence(search)) is None:
+    if not is_due or are_pending(search) or (evidence := _evidence(search)) is None:
         return 0
     if evidence.has_noise is None:
         return int(len(evidence.rows) >= _LEAST_SEEN and _is_worth_a_repeat(search, _SEEN))
@@ -38,10 +39,16 @@ def wanted(search: "Proposer", count: int, batches_left: int) -> int:
     return min(share, -(-count // 2)) * (evidence.has_noise and batches_left == 1)
 
 
+def are_pending(search: "Proposer") -> bool:
+    archive = search.run.archive
+    return Origin.REPEAT in archive.entries["origin"][archive.pending_ids()]
+
+
 def confirms(search: "Proposer", cost: float) -> bool | None:
     """Whether a measured `cost` is no luck. None if only a repeat can tell."""
     if (evidence := _evidence(search)) is None:
-        return True
+        archive = search.run.archive
+        return len(archive.arrivals) >= LEAST_VALUES or not len(archive.pending_ids())
     if found := answer(search):
         goals = evidence.standing.goals
         ends = found.interval[goals.names[0]] if goals.named else found.interval
@@ -90,7 +97,10 @@ def _measured(evidence: Evidence) -> Array:
 
 def _is_worth_a_repeat(search: "Proposer", signs: Sequence[tuple[float, float]]) -> bool:
     run, origins = search.run, search.run.archive.entries["origin"]
-    if Origin.REPEAT in origins:
+    values = run.archive.entries["value"][
+        (origins == Origin.REPEAT) & ~run.archive.entries["pending"]
+    ]
+    if np.isfinite(values).any() or len(values) >= _TRIES:
         return False
     if Origin.CHOSEN in origins or not run.cursor.successor:
         gps = (fit.gp for name, fit in search.outcomes().fits.items() if name != FAILURE)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from evogo_keras.space import Array, Space, limits
-from evogo_keras.space.points import is_outside, option_index
+from evogo_keras.space.points import is_outside, is_same, option_index
 from evogo_keras.space.variables import Choice, is_number
 
 
@@ -80,7 +80,11 @@ def held_rows(space: Space, given: object) -> Array | None:
         for row, value in enumerate(values if np.ndim(values) else [values] * len(held)):
             number = option_index(variable, value) if isinstance(variable, Choice) else value
             held[row, column] = number if is_number(number) else np.nan
-            if is_outside(space, held[row, None])[0, column]:
+            grid, number = space.grids.get(column), np.nan_to_num(held[row, column, None])
+            is_off_grid = (
+                grid is not None and not is_same(grid.values(grid.positions(number)), number)[0]
+            )
+            if is_off_grid or is_outside(space, held[row, None])[0, column]:
                 raise ValueError(
                     f"given has {name} = {value!r}, which is outside {variable}. Correct it, or "
                     "widen the variable with change()."

@@ -1,5 +1,7 @@
 """Advice that holds: under noise, beside bad readings, at noisy limits and at failures."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
@@ -191,3 +193,32 @@ def test_a_limit_holds_for_the_pieces_that_a_tolerance_scatters():
         settings = np.linspace(0, 1, 12)
         optimizer.tell({"a": settings}, {"y": settings, "z": settings})
         assert optimizer.recommend().x["a"] == pytest.approx(0.5 - 1.28 * 0.05, abs=0.01)
+
+
+def test_a_repeat_that_fails_is_made_again(rng):
+    seen = []
+
+    def noisy(x):
+        seen.append(tuple(x))
+        is_first_repeat = len(set(seen)) == len(seen) - 1 and seen.count(seen[-1]) == 2
+        return np.nan if is_first_repeat else np.sum((x - 0.5) ** 2) + rng.normal(0, 0.1)
+
+    result = eg.minimize(noisy, BOX, 40, 10, pool="neighbours")
+    assert np.isnan(result.history.y).sum() == 1
+    assert result.best_measured < result.fun
+
+
+def test_an_asynchronous_run_does_not_stop_on_luck():
+    errors = iter([-1, *np.random.default_rng(0).normal(0, 0.1, 30)])
+    with ThreadPoolExecutor(2) as executor:
+        options = {"executor": executor, "asynchronous": True, "pool": "neighbours"}
+        result = eg.minimize(lambda x: 1 + next(errors), BOX, 20, target=0.1, **options)
+    assert result.status == "budget"
+
+
+def test_failures_by_chance_do_not_move_the_advice(rng):
+    x = rng.random((60, 3))
+    with told(x, np.where(np.arange(60) % 6, hill(x), np.nan)) as optimizer:
+        advice = optimizer.recommend()
+    assert hill(advice.x) > 79.9
+    assert (advice.probability, advice.feasible) == (pytest.approx(5 / 6, abs=0.01), False)

@@ -165,6 +165,7 @@ def test_a_cheap_level_gets_the_share_that_it_is_worth(is_useful, rng):
         (lambda: eg.EvoGO(SPACE, context=list(SPACE)), "Leave one to be chosen"),
         (lambda: eg.EvoGO(SPACE, context="load", preset="paper"), "need the default preset"),
         (lambda: eg.EvoGO(SPACE).ask(given={"load": 2}), "outside Real"),
+        (lambda: eg.EvoGO({"n": eg.Levels([1, 2, 4])}).ask(given={"n": 3}), "outside Levels"),
         (lambda: eg.EvoGO(SPACE).ask(3, given={"load": [0, 1]}), "Leave n out"),
         (lambda: eg.EvoGO(SPACE).ask(cost=3), "with a Fidelity"),
         (lambda: eg.Fidelity({"fine": 9, "coarse": 1}), "dearest one last"),
