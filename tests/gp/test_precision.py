@@ -14,6 +14,7 @@ from evogo_keras.gp.local import trend_gp
 from evogo_keras.gp.model import gpflow, tf
 from evogo_keras.gp.outcome import OutcomeFitter
 from evogo_keras.layers.precision import exact_ops
+from evogo_keras.run.costs import Scale
 from evogo_keras.search.surrogates import GpSurrogate
 
 
@@ -67,6 +68,8 @@ def test_gpflows_default_float_may_be_float32(rng):
     with gpflow.config.as_context(gpflow.config.Config(float=np.float32)):
         assert max(errors(reference.fitted()).values()) < TOLERANCE
         assert {v.dtype.name for v in trend_gp(2, "full").variables} == {"float64"}
-        gp = OutcomeFitter(Axes(2, ())).fit(x, x.sum(axis=1), 0.0, x.mean(axis=0))
+        gp = OutcomeFitter(Axes(2, ())).fit(x, x.sum(axis=1), Scale(0.0, 1.0), x.mean(axis=0))
         assert gpflow.default_float() is np.float32
-    np.testing.assert_allclose(gp.measurement(x)[0], x.sum(axis=1), atol=0.02)
+    np.testing.assert_allclose(
+        gp.scale.values(np, gp.posterior.mean(x)).ravel(), x.sum(axis=1), atol=0.02
+    )

@@ -132,11 +132,14 @@ def test_the_surrogates_are_gpflow_models_of_the_advice(rng):
     optimizer.tell(x, [{"a": -bowl(row) + rng.normal(), "b": row[0]} for row in x])
     models, advice = optimizer.surrogates, optimizer.recommend()
     assert list(models) == ["a", "b"]
-    for name, model in models.items():
+    fitted = optimizer._search.outcomes()
+    medians = fitted.objectives.scales.values(np, fitted.means(advice.x[None])).ravel()
+    for (name, model), median in zip(models.items(), medians, strict=True):
         assert isinstance(model, gpflow.models.GPR)
         assert np.isfinite(model.training_loss())
         mean, _ = model.predict_f(model.encode([advice.x]))
-        assert model.decode(mean).item() == pytest.approx(advice.value[name], abs=1e-3)
+        assert model.decode(mean).item() == pytest.approx(median, abs=1e-3)
+        assert advice.interval[name][0] < median < advice.interval[name][1]
     assert list(batches(1, population_size=6).surrogates) == ["value"]
 
 
