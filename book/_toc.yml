@@ -10,6 +10,9 @@ parts:
     chapters:
       - file: tutorials/lab
       - file: tutorials/design
+      - file: tutorials/loads
+      - file: tutorials/calibration
+      - file: tutorials/tuning
       - file: tutorials/policy
   - caption: The method
     chapters:
@@ -26,6 +29,7 @@ parts:
       - file: how-to/kernel
       - file: how-to/variables
       - file: how-to/constraints
+      - file: how-to/noise
       - file: how-to/spreadsheet
       - file: how-to/simulator
       - file: how-to/parallel
