@@ -23,7 +23,9 @@ from evogo_keras.evaluation import stopping
 from evogo_keras.evaluation.evaluator import Evaluator
 from evogo_keras.evaluation.objective import Outcome
 from evogo_keras.optimizer import EvoGO
+from evogo_keras.run.amendments import beyond_ranges
 from evogo_keras.run.archive import Origin
+from evogo_keras.run.checks import never_told
 from evogo_keras.runtime import devices
 from evogo_keras.search.request import Request
 from evogo_keras.space import Array
@@ -60,7 +62,8 @@ class Loop:
         self._price = float(self.run.space.costs(self.run.space.high[None])[0])
         seconds = math.inf if terms.time_limit is None else terms.time_limit
         self._deadline = time.monotonic() + seconds
-        evaluator.start_nothing_after(time.time() + seconds)
+        # By the wall clock, since a task that waits in a queue has to check it elsewhere.
+        evaluator.task.deadline = time.time() + seconds
         self._first_failure: Outcome | None = None
         self._has_warned = self._needs_a_repeat = False
         self._failed_at: dict[int, float] = {}
@@ -80,7 +83,7 @@ class Loop:
                     self._raise_swallowed_signal()
             except KeyboardInterrupt as request:
                 return self._stopped(request)
-            except CheckpointError as error:
+            except (CheckpointError, EvaluationError) as error:
                 self.evaluator.abort()
                 error.result = self._result("interrupted")
                 raise
@@ -121,22 +124,29 @@ class Loop:
         size, search = self.run.population_size, self.optimizer._search
         if self._needs_a_repeat:
             return Request(1, repeats=1)
-        batches_left = -(-self._left() // size)
+        is_used_up = self.run.archive.distinct_count >= self.run.space.size
+        batches_left = 1 if is_used_up else -(-self._left() // size)
         wanted = repeats.wanted(search, count, batches_left)
-        cost = (
-            None if self.run.space.fidelity is None else min(count * self._price, self._unspent())
-        )
+        has_prices = self.run.space.fidelity is not None
+        cost = min(count * self._price, self._unspent()) if has_prices else None
         return Request(count, cost=cost, repeats=wanted, is_last=batches_left == 1)
 
     def _is_hopeless(self) -> bool:
-        """Whether the pending batch is unlikely to gain enough. It is then withdrawn."""
+        """Whether the pending batch is unlikely to gain enough. It is then withdrawn.
+
+        If the value to beat may be luck, a repeat takes the batch's place, and the run goes on.
+        """
+        from evogo_keras.search import repeats
+
         gain, ids = self.terms.least_gain, self.run.archive.pending_ids()
         if gain is None or not len(ids) or Origin.REPEAT in self.run.archive.entries["origin"][ids]:
             return False
         with contextlib.suppress(RuntimeError):  # there is no model or no result yet
             if self.optimizer.outlook(gain).probability < _UNLIKELY:
                 self.optimizer.withdraw(ids=ids)
-                return True
+                if not repeats.may_be_luck(self.optimizer._search):
+                    return True
+                self.optimizer.answer(Request(1, repeats=1))
         return False
 
     def _evaluate(self, ids: Array) -> None:
@@ -145,6 +155,8 @@ class Loop:
             points, lambda part, found: self._record(ids[part], found), self._is_late
         )
         self.progress.refresh()
+        for remark in beyond_ranges(self.run, ids):
+            warnings.warn(remark, EvoGOWarning, stacklevel=5)
 
     def _record(self, ids: Array, outcome: Outcome) -> None:
         """An evaluation that was asked to stop has not failed, and stays pending."""
@@ -201,6 +213,8 @@ class Loop:
                 f"All {count} evaluations so far have failed. Correct the objective, or narrow "
                 f"the bounds to where it works. {_RETRY}\n\n{cause}"
             )
+        for remark in never_told(self.run, _LEAST_NAN_ONLY):
+            raise EvaluationError(remark)
         if failure and not self._has_warned:
             self._has_warned = True
             warnings.warn(
@@ -231,10 +245,8 @@ class Loop:
 
         if self.terms.target is None:
             return False
-        standing, cost = (
-            self.run.standing(self.run.archive.finished_ids()),
-            self.run.sign * self.terms.target,
-        )
+        standing = self.run.standing(self.run.archive.finished_ids())
+        cost = self.run.sign * self.terms.target
         is_measured = bool(np.any(standing.costs[standing.front] <= cost))
         verdict = is_measured and repeats.confirms(self.optimizer._search, cost)
         self._needs_a_repeat = verdict is None and self._left() > 0
@@ -269,6 +281,8 @@ class Loop:
         name, is_named = self.run.goals.names[0], self.run.goals.named
         value, interval = (v[name] if is_named else v for v in (found.value, found.interval))
         changed = {"x": found.x, "fun": value, "interval": interval, "best_measured": result.fun}
-        return changed | (
-            {"outcomes": found.value, "success": found.probability > 0.5} if is_named else {}
-        )
+        if not is_named:
+            return changed
+        is_there = (result.history.rows == self.run.space.to_rows([found.x])).all(axis=1)
+        noted = result.history.outcomes_at(int(is_there.argmax()))
+        return changed | {"outcomes": noted | found.value, "success": found.probability > 0.5}

@@ -15,6 +15,7 @@ from evogo_keras.search.loans import Loans
 from evogo_keras.search.method import Rng
 from evogo_keras.search.objectives import FAILURE, Derivation, Objectives, in_use
 from evogo_keras.space import Array, Space
+from evogo_keras.space.constraints import as_read
 from evogo_keras.space.region import Region
 
 if TYPE_CHECKING:
@@ -151,11 +152,19 @@ class Outcomes:
         found = [[in_use(gp.posterior, numbers, inputs) for gp in self.gps] for inputs in parts]
         return np.concatenate(found, axis=2).swapaxes(0, 1)
 
+    def scatters(self, rows: Array) -> Array:
+        """The deviations that the tolerances add to the GPs' targets, in the same shape."""
+        numbers = self.encoding.numbers
+        inputs = numbers.scattered(np, self.encoding.as_results(rows))
+        means = np.array([gp.posterior.moments(inputs)[0] for gp in self.gps])
+        return np.asarray(means.reshape(len(means), len(numbers.scatter), -1, 1).std(axis=1))
+
     def derived(self, rows: Array, targets: Array) -> Array:
         """The quantities' targets, from the GPs' at these rows or from draws of those."""
+        read = as_read(self.space, rows)
         with np.errstate(all="ignore"):
-            found = self.objectives.derived(np, self.derivation, rows, targets)
-        return np.asarray(np.nan_to_num(found, nan=_UNDEFINED) if self.derivation else found)
+            found = self.objectives.derived(np, self.derivation, read, targets)
+        return np.where(np.isfinite(found), found, _UNDEFINED)
 
     def means(self, rows: Array) -> Array:
         return self.derived(rows, self.marginals(rows)[0])

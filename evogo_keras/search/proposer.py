@@ -115,6 +115,8 @@ class Proposer:
         if not len(rows := run.archive.rows[run.archive.pending_ids()]):
             count = min(run.population_size, _MOST_FORESEEN)
             rows = self._made(Request(count, is_last=True))[0].rows
+        if len(rows) and not run.space.is_full(rows).any():
+            raise RuntimeError("The batch has only cheap readings, and those are no results.")
         return outlook(outcomes, rows[run.space.is_full(rows)], gain)
 
     def latest(self) -> Generation[SearchState] | None:
@@ -158,13 +160,12 @@ class Proposer:
         region = run.region = run.asked_region().using(request.held)
         is_enough = cache(lambda: run.space.dim > 0 and Evidence.of(run).is_enough)
         batch = Batch.of(run.x0[:0], Origin.DESIGN)
-        if run.archive.distinct_count >= run.space.size and request.held is None:
-            return batch, run.cursor
         if request.repeats:
             batch = Batch.of(repeats.leaders(self, request.repeats), Origin.REPEAT)
             cost = request.cost and request.cost - run.space.costs(batch.rows).sum()
             request = request._replace(size=request.size - len(batch.rows), cost=cost, repeats=0)
-        if request.size <= 0 or (request.cost is not None and request.cost <= 0):
+        is_used_up = run.archive.distinct_count >= run.space.size and request.held is None
+        if is_used_up or request.size <= 0 or (request.cost is not None and request.cost <= 0):
             return batch, run.cursor
         has_levels = run.space.fidelity is not None and is_enough()
         held = holding.with_levels(run.space, request, self.outcomes() if has_levels else None, rng)

@@ -164,3 +164,30 @@ def test_the_outlook_falls_as_a_run_converges_and_can_stop_it(rng):
 def test_an_estimate_has_the_digits_that_its_interval_bears_out():
     assert estimate_text(71.234, 64.1, 78.46) == "71 (64 to 78)"
     assert estimate_text(0.71234, 0.7101, 0.7146) == "0.712 (0.71 to 0.715)"
+
+
+def test_a_run_that_stops_by_its_outlook_returns_no_luck(rng):
+    def noisy(x):
+        return np.sum((x - 0.5) ** 2) + rng.normal(0, 0.1)
+
+    result = eg.minimize(noisy, BOX, 100, 10, least_gain=0.1, pool="neighbours")
+    assert result.status == "outlook"
+    assert result.best_measured < result.fun
+    assert result.interval[1] > 0
+
+
+def test_a_noisy_space_that_is_used_up_returns_no_luck(rng):
+    def noisy(point):
+        return {"y": 0.02 * (point["n"] - 3) ** 2 + rng.normal(0, 0.5), "note": "kept"}
+
+    result = eg.minimize(noisy, {"n": eg.Integer(1, 20)}, 40, objectives={"y": "min"})
+    assert (result.nfev, result.outcomes["note"]) == (40, "kept")
+    assert result.interval[0] < 0.02 * (result.x["n"] - 3) ** 2 < result.interval[1]
+
+
+def test_a_limit_holds_for_the_pieces_that_a_tolerance_scatters():
+    goals = {"objectives": {"y": "max"}, "outcome_constraints": "z <= 0.5"}
+    with eg.EvoGO({"a": eg.Real(0, 1, tolerance=0.05)}, **goals) as optimizer:
+        settings = np.linspace(0, 1, 12)
+        optimizer.tell({"a": settings}, {"y": settings, "z": settings})
+        assert optimizer.recommend().x["a"] == pytest.approx(0.5 - 1.28 * 0.05, abs=0.01)
