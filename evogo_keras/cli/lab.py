@@ -134,8 +134,8 @@ def ask(arguments: argparse.Namespace) -> int:
     with EvoGO(**definition, checkpoint=arguments.run) as optimizer:
         run, ids = optimizer.run, optimizer.run.archive.pending_ids()
         if not arguments.pending:
-            if run.archive.arrivals:
-                print(f"Learning from {len(run.archive.arrivals):,} results...", file=sys.stderr)
+            if count := len(run.archive.teaching_ids()):
+                print(f"Learning from {count:,} results...", file=sys.stderr)
             points = optimizer.ask(arguments.n, given=given, shared=shared, cost=arguments.cost)
             ids = run.archive.pending_ids()[-len(points) :]
             round_pending(run, ids, given, shared)
