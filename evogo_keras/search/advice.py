@@ -148,11 +148,7 @@ def ranking(
     Those that are sure enough come first, by objectives that are a deviation worse than their mean.
     """
     draws, count = estimates(outcomes, rows), outcomes.objective_count
-    violations = outcomes.objectives.violation(np, draws)
-    if outcomes.space.tolerances.any():  # a limit is for each piece, and not for their average
-        pieces = estimates(outcomes, rows, scatters=outcomes.scatters(rows))
-        violations = outcomes.objectives.violation(np, pieces)
-    probabilities = np.mean(violations == 0, axis=1)
+    violations, probabilities = _limits(outcomes, rows)
     highest = probabilities.max()
     is_sure = probabilities >= (
         confidence if highest >= confidence else max(highest - _NEARLY_AS_SURE, 1e-9)
@@ -160,7 +156,20 @@ def ranking(
     cautious = (draws.mean(axis=2) + draws.std(axis=2))[:count, :, None]
     trade_off = _direction(preference, outcomes.evidence.standing.goals)
     costs = -acquisition.scalarized(outcomes, cautious, trade_off)[:, 0]
-    return np.lexsort([np.where(is_sure, costs, violations.mean(axis=1)), ~is_sure]), probabilities
+    return np.lexsort([np.where(is_sure, costs, violations), ~is_sure]), probabilities
+
+
+def _limits(outcomes: Outcomes, rows: Array) -> Array:
+    """Each row's mean violation, and its probability of none, over the hyperparameters.
+
+    Under a tolerance, a limit is for each piece, and not for their average.
+    """
+    scatters, found = outcomes.scatters(rows) if outcomes.space.tolerances.any() else 0.0, []
+    for variant in outcomes.variants if outcomes.evidence.standing.goals.limits else [outcomes]:
+        draws = estimates(variant, rows, scatters=scatters)
+        violations = variant.objectives.violation(np, draws)
+        found.append([violations.mean(axis=1), np.mean(violations == 0, axis=1)])
+    return np.asarray(np.mean(found, axis=0))
 
 
 def best_of(

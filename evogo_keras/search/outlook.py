@@ -35,9 +35,10 @@ def check_outlook(run: Run, gain: float) -> None:
 
 
 def outlook(outcomes: Outcomes, rows: Array, gain: float) -> Outlook:
-    """Over the best measured value; or under noise or a tolerance, the best true one."""
+    """Over the best reading that is not suspect; or under noise or a tolerance, the best true one."""
     evidence, standing = outcomes.evidence, outcomes.evidence.standing
-    if not len(standing.front):
+    is_result = standing.feasible & np.isfinite(standing.costs[:, 0])
+    if not len(results := np.flatnonzero(is_result & ~np.isin(evidence.ids, outcomes.suspects))):
         raise RuntimeError("There is no feasible result to gain on yet. Ask and tell a batch.")
     is_estimated = evidence.has_noise or outcomes.space.tolerances.any()
     known, rng = outcomes.settled if is_estimated else rows[:0], evidence.rng("outlook")
@@ -52,7 +53,7 @@ def outlook(outcomes: Outcomes, rows: Array, gain: float) -> Outlook:
     draws = outcomes.derived(rows, means + outcomes.calibrations * errors)
     sign = next(iter(standing.goals.signs.values()))
     costs = sign * outcomes.objectives.scales.values(np, draws)[0]
-    best = costs[: len(known)].min(axis=0) if len(known) else standing.costs[standing.front[0], 0]
+    best = costs[: len(known)].min(axis=0) if len(known) else standing.costs[results, 0].min()
     costs[outcomes.objectives.violation(np, draws) > 0] = np.inf
     gains = np.maximum(best - costs[len(known) :].min(axis=0), 0)
     return Outlook(float(np.mean(gains > gain)), float(gains.mean()))

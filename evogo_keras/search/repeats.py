@@ -100,7 +100,8 @@ def _is_worth_a_repeat(search: "Proposer", signs: Sequence[tuple[float, float]])
     values = run.archive.entries["value"][
         (origins == Origin.REPEAT) & ~run.archive.entries["pending"]
     ]
-    if np.isfinite(values).any() or len(values) >= _TRIES:
+    is_constant = len(np.unique(run.values(run.archive.finished_ids()))) == 1
+    if np.isfinite(values).any() or len(values) >= _TRIES or is_constant:
         return False
     if Origin.CHOSEN in origins or not run.cursor.successor:
         gps = (fit.gp for name, fit in search.outcomes().fits.items() if name != FAILURE)

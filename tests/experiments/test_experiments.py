@@ -27,7 +27,8 @@ def test_every_experiment_at_the_smoke_scale(tmp_path, capsys, monkeypatch):
     ]
     for name, experiment in EXPERIMENTS.items():
         summary = pd.read_csv(tmp_path / name / "summary.csv")
-        labels = [m.label for m in experiment.methods if m.name not in methods.WITH_TORCH]
+        suited = [m for m in experiment.methods if experiment.admits(experiment.tasks[0], m)]
+        labels = [m.label for m in suited if m.name not in methods.WITH_TORCH]
         assert summary["method"].tolist() == labels
         assert np.isfinite(summary["median"]).all()
         page = (tmp_path / name / "tables.md").read_text()

@@ -222,3 +222,10 @@ def test_failures_by_chance_do_not_move_the_advice(rng):
         advice = optimizer.recommend()
     assert hill(advice.x) > 79.9
     assert (advice.probability, advice.feasible) == (pytest.approx(5 / 6, abs=0.01), False)
+
+
+def test_the_outlook_is_not_measured_against_a_suspect_reading(rng):
+    x = np.linspace(0, 6, 20)
+    with eg.EvoGO({"x": (0, 10)}, 4, maximize=True, pool="neighbours") as optimizer:
+        optimizer.tell({"x": x}, np.where(np.arange(20) == 5, 158, 10 * x + rng.normal(0, 1, 20)))
+        assert (optimizer.suspects(), optimizer.outlook().probability > 0.5) == ([5], True)
