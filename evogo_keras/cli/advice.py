@@ -72,9 +72,9 @@ def recommend(arguments: argparse.Namespace) -> int:
     for name in (name for name in run.goals.names if name in values):
         print(f"  {name} = {estimate_text(values[name], *ends[name])}")
     if run.goals.limits or advice.probability < 1:
-        doubt = "" if advice.feasible else " No point reaches the confidence asked for."
+        caution = "" if advice.feasible else " No point reaches the confidence asked for."
         chance = f"about {advice.probability:.0%}"
-        print(f"The chance that it meets any limits, and does not fail, is {chance}.{doubt}")
+        print(f"The chance that it meets every limit, and does not fail, is {chance}.{caution}")
     _show_suspects(advice.suspects)
     return 0
 
@@ -108,7 +108,7 @@ def write_table(output: Path | None, lines: writing.Lines) -> None:
 def _show_suspects(ids: list[int]) -> None:
     if ids:
         remedy = "Check them; `evogo tell --correct` replaces a value."
-        print(f"The model doubts the readings of the ids {listed(ids)}. {remedy}", file=sys.stderr)
+        print(f"Suspect readings, by their ids: {listed(ids)}. {remedy}", file=sys.stderr)
 
 
 def _with_model(path: Path) -> EvoGO:

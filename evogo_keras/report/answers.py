@@ -83,7 +83,7 @@ def _draw_curve(history: History, name: str, values: Array, what: str, axes: Axe
         name_axis(axes, "y", f"{short(name, 20)} less its target")
     else:
         dots(axes, places, target, color="0.3", label="target")
-        axes.plot(places, values, color="C0", label="best measured")
+        axes.plot(places, values, color="C0", label="at the best point")
         name_axis(axes, "y", short(name))
         legend_above(axes)
     axes.set(xlabel="place in the list")

@@ -106,6 +106,9 @@ def _recommendation(result: Result, insight: Insight) -> Iterator[str]:
         if goals.limits or best.probability < 1:
             text = f"Its chance to succeed and meet every limit is about {best.probability:.0%}."
             yield tag("p", text, "how" if best.feasible else "caution")
+        if best.suspects:
+            text = f"Suspect readings, by their ids: {', '.join(map(str, best.suspects))}."
+            yield tag("p", f"{text} Check them, above all if one is the best measured.", "caution")
         if not insight.knows_region:
             yield tag("p", "Check it against the constraint that is a function.", "caution")
     columns = [point.values() if space.named else point.tolist() for point in points.values()]

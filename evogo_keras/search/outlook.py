@@ -35,7 +35,7 @@ def check_outlook(run: Run, gain: float) -> None:
 
 
 def outlook(outcomes: Outcomes, rows: Array, gain: float) -> Outlook:
-    """Over the best reading that is not suspect; or under noise or a tolerance, the best true one."""
+    """Over the best unsuspected reading; or under noise or a tolerance, the best true value."""
     evidence, standing = outcomes.evidence, outcomes.evidence.standing
     is_result = standing.feasible & np.isfinite(standing.costs[:, 0])
     if not len(results := np.flatnonzero(is_result & ~np.isin(evidence.ids, outcomes.suspects))):

@@ -18,7 +18,7 @@ from evogo_keras.space.expressions import (
     number,
 )
 from evogo_keras.space.points import option_index
-from evogo_keras.space.variables import Choice, Variable
+from evogo_keras.space.variables import Choice, Variable, similar_names
 
 MAX_LENGTH, MAX_NESTING = 100_000, 40
 
@@ -90,6 +90,8 @@ class Parser:
         while relation := self._take(*_RELATIONS):
             relations.append(relation)
             sides.append(self._side())
+        if not relations and self._tokens[-1][1] == ",":
+            raise self._error("count takes conditions, as in count(a > 0, b > 0) <= 1")
         if not relations:
             raise self._unexpected("an operator, or one of <=, >=, == and !=")
         pairs = zip(relations, itertools.pairwise(sides), strict=True)
@@ -209,7 +211,7 @@ class Parser:
         if name == "pi" and name not in self.columns:
             return number(np.pi)
         if name not in self.columns and self._variables:
-            close = difflib.get_close_matches(name, self.columns, 1, 0.5)
+            close = similar_names(name, self.columns, 0.5)
             remedy = f"Did you mean `{close[0]}`? " if close else ""
             quotes = ", an option in quotes" if self._choices else ""
             raise self._error(

@@ -6,7 +6,6 @@ runs in the *unit cube*, where a fixed variable has no axis and a choice has one
 A variable whose condition does not hold is None in a point, and at its lowest value in a row.
 """
 
-import difflib
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -18,7 +17,15 @@ from evogo_keras.space.grids import Listed, grid_of
 from evogo_keras.space.limits import MAX_DIMENSIONS
 from evogo_keras.space.parsing import Parser
 from evogo_keras.space.points import check_inside, read_rows
-from evogo_keras.space.variables import Choice, Fidelity, Integer, Levels, Real, Variable
+from evogo_keras.space.variables import (
+    Choice,
+    Fidelity,
+    Integer,
+    Levels,
+    Real,
+    Variable,
+    similar_names,
+)
 
 Array = NDArray[Any]
 Points = Array | list[dict[str, Any]]
@@ -111,7 +118,7 @@ class Space:
 
     def column(self, name: object) -> int:
         if name not in self.names:
-            (close,) = difflib.get_close_matches(str(name), self.names, 1, 0)
+            (close,) = similar_names(str(name), self.names, 0)
             raise ValueError(f"There is no variable {name!r}. The nearest is {close!r}.")
         return self.names.index(name)
 

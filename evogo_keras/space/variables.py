@@ -1,7 +1,8 @@
 """The kinds of variable that a search space is made of."""
 
+import difflib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
 from numbers import Real as Number
@@ -187,3 +188,9 @@ def _descriptors(given: Any, options: Sequence[object]) -> tuple[tuple[float, ..
 
 
 Variable = Real | Integer | Levels | Choice
+
+
+def similar_names(name: str, names: Collection[str], cutoff: float) -> list[str]:
+    """The one that was probably meant, if any. It may go on with a unit."""
+    longer = [other for other in names if other.casefold().startswith(f"{name.casefold()} ")]
+    return longer[:1] or difflib.get_close_matches(name, names, 1, cutoff)

@@ -145,7 +145,7 @@ def name_results(
             has = f"Its other columns of numbers are {listed(others)}. " if others else ""
             raise TableError(
                 f"The table has no column {column!r}. {has}Name the one with the results, as in "
-                f'--value-column "{example}", or add it.'
+                f'--value-column "{example}", or add it. It may be empty if that was not measured.'
             )
     for column, outcome in list(names.items()):  # its errors' column follows it
         if (name := outcome + ERROR) in reserved and name not in table.columns and column in errors:

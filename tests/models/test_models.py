@@ -181,3 +181,10 @@ def test_a_model_of_format_2_computes_as_it_did(kind):
     np.testing.assert_allclose(model.surrogate(x / 4), expected["means"], atol=2e-3)
     loss = float(model.loss_terms(x, x[:2] + 1)["loss"])
     assert loss == pytest.approx(expected["loss"], rel=1e-3)
+
+
+def test_a_best_design_of_format_3_computes_as_it_did():
+    model = keras.saving.load_model(TESTS / "data" / "models" / "best-design.keras")
+    saved = json.loads((TESTS / "data" / "models" / "best-design.json").read_text())
+    designs = model.predict(np.array(saved["contexts"]), verbose=0)
+    np.testing.assert_allclose(designs, saved["designs"], atol=1e-4)
