@@ -81,24 +81,23 @@ def _scenarios(
 _FROM_A_TABLE = {"adaptive": 40, "best-trial": 40, "botorch-mean": 40}
 _ADVICE = {
     **dict.fromkeys(["old-hill", "old-bump", "outlier-hill", "outlier-bump"], _FROM_A_TABLE),
-    "searched-hill": {"adaptive": 10},
-    "limit-hill": {"adaptive": 10},
+    "searched-hill": {"adaptive": 20},
+    "limit-hill": {"adaptive": 20},
     "failing-hill": {"adaptive": 6},
     "barrel-30": {"adaptive": 40},
     "barrel-100": {"adaptive": 40},
 }
 _EARLIER = {"informed": 20, "plain": 20, "baybe": 5}
-_HARD_CURVE = {"informed": 3, "plain": 3, "least-squares": 3}
-_CURVE = {"informed": 4, "plain": 2, "least-squares": 4}
+_CURVE = {"informed": 10, "plain": 10, "least-squares": 10}
 _TWO_LEVELS = {"informed": 20, "plain": 20, "shuffled": 20, "descriptors": 20}
 _KNOWLEDGE = {
-    **dict.fromkeys(["curve-noise", "curve-basins", "curve-mismatch"], _HARD_CURVE),
+    **dict.fromkeys(["curve-noise", "curve-basins", "curve-mismatch"], _CURVE),
     **dict.fromkeys(["curve-spill", "curve-peaks", "curve-valley"], _CURVE),
-    "context-arm": {"informed": 2},
-    "context-helix": {"informed": 2, "affine": 1},
+    "context-arm": {"informed": 5},
+    "context-helix": {"informed": 5, "affine": 2},
     **dict.fromkeys(["earlier-arylation", "earlier-amination"], _EARLIER | {"shuffled": 20}),
     **dict.fromkeys(["earlier-deoxyfluorination", "earlier-amidation"], _EARLIER),
-    "described-arylation": {"informed": 10, "plain": 10, "baybe": 2},
+    "described-arylation": {"informed": 20, "plain": 20, "baybe": 2},
     **dict.fromkeys(["fidelity-cofs", "fidelity-freesolv"], _TWO_LEVELS),
 }
 _PEERS = baseline("optuna-gp", "botorch", "optuna-tpe", "random-rows")
