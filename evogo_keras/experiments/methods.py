@@ -167,6 +167,16 @@ ADAPTIVE = Method("adaptive", "EvoGO, adaptive", "#d62728", {"preset": "adaptive
 PAPER = Method("paper", "EvoGO, paper", "#ff7f0e", {"preset": "paper"})
 PRESETS = [ADAPTIVE, PAPER]
 
+AUTHORS = _variants(
+    "paper",
+    {
+        "authors-loss": (
+            "their loss, the text's schedule",
+            VARIANTS["authors"] | {"schedule": "text"},
+        ),
+        "authors": ("the authors' program", VARIANTS["authors"]),
+    },
+)
 REAL_EVAL = _variants(
     "paper", {"real-eval": ("Real Eval", {"surrogate": EXACT, "criterion": "mean"})}
 )
