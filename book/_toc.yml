@@ -62,6 +62,8 @@ parts:
       - file: experiments/constraints
       - file: experiments/objectives
       - file: experiments/pool-ablation
+      - file: experiments/advice
+      - file: experiments/knowledge
   - caption: Reference
     chapters:
       - file: reference/glossary
