@@ -54,12 +54,14 @@ class Target:
     def norms(self, told: Array) -> Array:
         """The root of each row's misfit. A missing value counts as the mean of the others.
 
-        A row that lacks half of them has no misfit, since what is left could match by chance.
+        A row that lacks most of them has no misfit, since what is left could match by chance.
         """
         residuals = self.residuals(told)
         with np.errstate(all="ignore"):
             shares = np.isfinite(residuals).mean(axis=1)
-            return np.where(shares > 0.5, np.sqrt(np.nansum(residuals**2, axis=1) / shares), np.nan)
+            return np.where(
+                shares >= 0.5, np.sqrt(np.nansum(residuals**2, axis=1) / shares), np.nan
+            )
 
     def describe(self) -> dict[str, object]:
         both = {"target": self.value, "error": self.error}

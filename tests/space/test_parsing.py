@@ -136,7 +136,7 @@ def test_a_variable_may_be_named_like_a_word_of_the_rules(name, form):
         ("first + 1 == 2", "no number"),
         ("a == 'oil'", "only a Choice"),
         ("count(a > 0, b > 0) <= a", "with a number"),
-        ("count(a, b) <= 1", "one of <="),
+        ("count(a, b) <= 1", "count takes conditions"),
         ("a > 0 or", "at its end"),
     ],
 )
