@@ -111,5 +111,8 @@ def test_a_spread_finds_a_narrow_well_that_the_whole_box_hides():
     def well(x):
         return min(bowl(x), 2.0)
 
-    near = run(well, batches=5, x0=OPTIMUM + 0.3, spread=0.02, **POPULATION)
-    assert near.fun < 1e-3 < run(well, batches=5, x0=OPTIMUM + 0.3, **POPULATION).fun
+    def usual(**options):
+        start = {"batches": 5, "x0": OPTIMUM + 0.3} | POPULATION | options
+        return np.median([run(well, seed=seed, **start).fun for seed in range(3)])
+
+    assert usual(spread=0.02) < 1e-3 < usual()

@@ -57,7 +57,10 @@ def classified(regression: Outcome, signs: Array) -> Classifier:
     )
     _, prior_mean, targets, variances = _propagated(kernel, numbers, noise, points, signs)
     posterior = Posterior.at(kernel, numbers, points, variances, JITTER).given(targets, prior_mean)
-    slopes, rate = 0 * regression.noise_slopes, np.mean(signs > 0) if noise == _NOISES[-1] else None
+    slopes, rate = (
+        0 * regression.noise_slopes,
+        float(np.mean(signs > 0)) if noise == _NOISES[-1] else None,
+    )
     return Classifier(posterior, Scale(0.0, 1.0), targets, noise, slopes, [], rate)
 
 
