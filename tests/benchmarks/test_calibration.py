@@ -31,12 +31,13 @@ def test_shares_and_chances_on_the_lab_tables(monkeypatch):
         )
         for seed in range(30, 34):
             with eg.EvoGO(space, 6, seed) as optimizer:
-                for index in range(9):
+                for _ in range(9):
                     points, best = optimizer.ask(), optimizer.result().fun
                     found = [measured.get(tuple(row), np.nan) for row in space.to_rows(points)]
-                    for gain in (1, 5) if index else ():
+                    has_model = np.isfinite(optimizer.result().history.y).sum() >= 3
+                    for gain in (1, 5) if has_model else ():
                         chances.append(optimizer.outlook(gain).probability)
-                        gained.append(np.nanmin(found) < best - gain)
+                        gained.append(np.any(np.less(found, best - gain)))
                     optimizer.tell(points, found)
                 ranked, (_, low, high) = insight_of(optimizer.result().history).shares(0)
             covered += list((low[:-1] <= truth[ranked]) & (truth[ranked] <= high[:-1]))
