@@ -11,6 +11,9 @@ from evogo_keras.space import Array
 from evogo_keras.space.variables import is_number
 
 _JOINT_DRAWS = 2000
+#: A batch is chosen where the model is too hopeful. So its points share an error, with this mean
+#: and this deviation, in their own deviations.
+_DISAPPOINTMENT = (0.4, 0.7)
 _MOST_FORESEEN = 500  # rows
 
 
@@ -50,7 +53,10 @@ def outlook(outcomes: Outcomes, rows: Array, gain: float) -> Outlook:
         errors += np.sqrt(outcomes.noises(outcomes.encoding(rows))) * rng.standard_normal(
             errors.shape
         )
-    draws = outcomes.derived(rows, means + outcomes.calibrations * errors)
+    # What widens an interval is mostly bad surprises, which say nothing of a gain.
+    draws = outcomes.derived(rows, means + np.minimum(outcomes.calibrations, 1) * errors)
+    batch = draws[0, len(known) :]
+    batch += batch.std(axis=1, keepdims=True) * rng.normal(*_DISAPPOINTMENT, _JOINT_DRAWS)
     sign = next(iter(standing.goals.signs.values()))
     costs = sign * outcomes.objectives.scales.values(np, draws)[0]
     best = costs[: len(known)].min(axis=0) if len(known) else standing.costs[results, 0].min()

@@ -29,7 +29,7 @@ def test_shares_and_chances_on_the_lab_tables(monkeypatch):
             dict(zip(map(tuple, rows), values, strict=True)),
             true_shares(rows, values),
         )
-        for seed in range(30, 34):
+        for seed in range(30, 40):
             with eg.EvoGO(space, 6, seed) as optimizer:
                 for _ in range(9):
                     points, best = optimizer.ask(), optimizer.result().fun
