@@ -140,7 +140,7 @@ def _campaign_seeds(experiment: Experiment, task: Task, method: Method) -> int:
     if experiment.name == "baselines":
         return experiment.seeds
     if method.name in (*WITH_TORCH, "scbo-constrained"):
-        return 2
+        return 10 if task.batch_size == 5 and task.problem != "branin" else 2
     if experiment.name == "batch-size" or task.batch_size >= 100:
         return 3
     return {"small-batches": 20, "pool-ablation": 5}.get(experiment.name, 10)
