@@ -102,7 +102,7 @@ def minimize(
             "For Keras callbacks, pass callbacks=[...]."
         )
     space = Space.of(bounds, options.pop("context", None))
-    price = float(space.costs(space.high[None])[0])
+    price = space.full_cost
     if space.fidelity is None:
         budget = limits.whole_number("budget", budget, 1)
     elif asynchronous or not (is_number(budget) and budget >= price):

@@ -123,7 +123,7 @@ def ask(arguments: argparse.Namespace) -> int:
     elif (space := definition["bounds"]).fidelity is not None and 0 < (
         arguments.cost or 0
     ) < math.inf:
-        bought = arguments.cost / space.costs(space.high[None])[0]
+        bought = arguments.cost / space.full_cost
         definition.setdefault("population_size", max(round(bought), 2))
     given = options.pairs("--given", arguments.given, definition["bounds"])
     shared = options.pairs("--shared", arguments.shared, definition["bounds"])

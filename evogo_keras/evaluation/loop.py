@@ -58,7 +58,7 @@ class Loop:
 
         self.optimizer, self.run = optimizer, optimizer.run
         self.evaluator, self.terms = evaluator, terms
-        self._price = float(self.run.space.costs(self.run.space.high[None])[0])
+        self._price = self.run.space.full_cost
         seconds = math.inf if terms.time_limit is None else terms.time_limit
         self._deadline = time.monotonic() + seconds
         # By the wall clock, since a task that waits in a queue has to check it elsewhere.
@@ -66,6 +66,7 @@ class Loop:
         self._first_failure: Outcome | None = None
         self._has_warned = self._needs_a_repeat = False
         self._failed_at: dict[int, float] = {}
+        self._questioned = len(self.run.archive.arrivals)
         self._retried: set[int] = set()
         self._stops: collections.Counter[int] = collections.Counter()
         self._calm_at = 0.0  # when a signal that has ended an evaluation would have come here too
@@ -123,8 +124,7 @@ class Loop:
         size, search = self.run.population_size, self.optimizer._search
         if self._needs_a_repeat and not repeats.are_pending(search):
             return Request(1, repeats=1)
-        is_used_up = self.run.archive.distinct_count >= self.run.space.size
-        batches_left = 1 if is_used_up else -(-self._left() // size)
+        batches_left = 1 if self.run.is_used_up else -(-self._left() // size)
         wanted = repeats.wanted(search, count, batches_left)
         has_prices = self.run.space.fidelity is not None
         cost = min(count * self._price, self._unspent()) if has_prices else None
@@ -154,8 +154,13 @@ class Loop:
             points, lambda part, found: self._record(ids[part], found), self._is_late
         )
         self.progress.refresh()
-        for remark in beyond_ranges(self.run, ids):
-            warnings.warn(remark, EvoGOWarning, stacklevel=5)
+        self._question_new_values()
+
+    def _question_new_values(self) -> None:
+        ids = np.array(self.run.archive.arrivals[self._questioned :], int)
+        self._questioned += len(ids)
+        for remark in beyond_ranges(self.run, np.sort(ids)) if len(ids) else ():
+            warnings.warn(remark, EvoGOWarning, stacklevel=6)
 
     def _record(self, ids: Array, outcome: Outcome) -> None:
         """An evaluation that was asked to stop has not failed, and stays pending."""

@@ -50,6 +50,7 @@ class OverlappingLoop(Loop):
                 self._dispatcher.close(abandon=True)
                 self._search.release()
         self.progress.refresh()
+        self._question_new_values()
         self._review_failures()
         if status != "callback" and self._has_unreported():
             self._callback_stops()
@@ -113,6 +114,7 @@ class OverlappingLoop(Loop):
         run, start = self.run, time.monotonic()
         with self._lock:
             self._copy.archive, self._copy.cursor = copy.deepcopy(run.archive), run.cursor
+            self._question_new_values()
             request = self._request(count)
         if len(self._copy.amendments) < len(run.amendments):  # what the search has cached is stale
             self._search.release()

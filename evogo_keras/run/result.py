@@ -204,7 +204,7 @@ def history_of(run: Run) -> History:
 
 def result_of(run: Run, status: str = "running") -> Result:
     history = history_of(run)
-    if status == "running" and run.archive.distinct_count >= run.space.size:
+    if status == "running" and run.is_used_up:
         status = "running" if len(run.archive.pending_ids()) else "exhausted"
     standing = history.conditions
     best, message = standing.best(), MESSAGES[status]

@@ -48,6 +48,11 @@ class Run:
         self.cursor: Cursor[Any] = Cursor(STATES[self.config.preset]())
 
     @property
+    def is_used_up(self) -> bool:
+        """Whether it has every point of a finite space."""
+        return self.archive.distinct_count >= self.space.size
+
+    @property
     def space(self) -> Space:
         return self.region.space
 

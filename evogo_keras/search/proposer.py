@@ -164,7 +164,7 @@ class Proposer:
             batch = Batch.of(repeats.leaders(self, request.repeats), Origin.REPEAT)
             cost = request.cost and request.cost - run.space.costs(batch.rows).sum()
             request = request._replace(size=request.size - len(batch.rows), cost=cost, repeats=0)
-        is_used_up = run.archive.distinct_count >= run.space.size and request.held is None
+        is_used_up = run.is_used_up and request.held is None
         if is_used_up or request.size <= 0 or (request.cost is not None and request.cost <= 0):
             return batch, run.cursor
         has_levels = run.space.fidelity is not None and is_enough()

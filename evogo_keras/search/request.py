@@ -48,7 +48,7 @@ class Request(NamedTuple):
                     f"of {cheapest:g}; got {cost!r}."
                 )
         elif n is None and space.fidelity is not None and not is_listed:
-            cost = usual * space.costs(space.high[None])[0]
+            cost = usual * space.full_cost
         if n is None:
             n = len(held) if held is not None and is_listed else usual
         count = limits.whole_number("n", n, 1, limits.MAX_BATCH)

@@ -150,6 +150,11 @@ class Space:
         return np.take(variable.costs, rows[:, self.fidelity].astype(int))
 
     @property
+    def full_cost(self) -> float:
+        """Of one evaluation at the full fidelity."""
+        return float(self.costs(self.high[None])[0])
+
+    @property
     def size(self) -> float:
         """How many different points there are, or with conditional variables, at most."""
         if len(self.grids) < len(self.names):

@@ -1,5 +1,7 @@
 """Objectives as users state them: a target, a formula, a whole curve."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -166,6 +168,8 @@ def test_curves_are_told_in_any_form(form):
         optimizer.tell(TRUTH, [[1, 2, 3]], error=0.1)
 
 
-def test_minimize_questions_a_value_outside_its_range():
-    with pytest.warns(eg.EvoGOWarning, match="range"):
-        eg.minimize(lambda p: -1, SPACE, 2, ranges={"value": (0, None)})
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_minimize_questions_a_value_outside_its_range(asynchronous):
+    options = {"ranges": {"value": (0, None)}, "asynchronous": asynchronous}
+    with ThreadPoolExecutor(2) as threads, pytest.warns(eg.EvoGOWarning, match="its range"):
+        eg.minimize(lambda p: -1, SPACE, 2, executor=threads, **options)
