@@ -180,7 +180,7 @@ _ALL = [
         "authors",
         "the authors' program beside their text",
         functions(10),
-        [PAPER, *methods.AUTHORS, *baseline("cma-es", "gpeme")],
+        [*methods.AUTHORS, PAPER, *baseline("cma-es", "gpeme", "turbo", "scbo", "tpe", "pso")],
         ("quartiles", "effects"),
         seeds=5,
     ),

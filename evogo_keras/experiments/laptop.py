@@ -88,7 +88,7 @@ def omission(experiment: Experiment, task: Task, method: Method) -> str:
         is_costly = method.preset == "paper" or method.name in _WITH_A_MODEL
     else:
         is_costly = method.preset == "paper" and experiment.name == "bbob"
-    return "left out for time" if is_costly or method.name == "authors" else ""
+    return "left out for time" if is_costly else ""
 
 
 def seeds(experiment: Experiment, task: Task, method: Method) -> int:

@@ -170,11 +170,11 @@ PRESETS = [ADAPTIVE, PAPER]
 AUTHORS = _variants(
     "paper",
     {
+        "authors": ("the authors' program", VARIANTS["authors"]),
         "authors-loss": (
             "their loss, the text's schedule",
             VARIANTS["authors"] | {"schedule": "text"},
         ),
-        "authors": ("the authors' program", VARIANTS["authors"]),
     },
 )
 REAL_EVAL = _variants(

@@ -262,11 +262,11 @@ def test_the_paper_scale_has_the_published_sizes_and_experiments_share_runs():
     assert keys[1] < keys[0]
 
 
-def test_a_dry_run_of_the_laptop_scale_lists_about_twenty_hours_on_two_cores(tmp_path, capsys):
+def test_a_dry_run_of_the_laptop_scale_lists_a_little_over_a_day_on_two_cores(tmp_path, capsys):
     assert main(["experiment", "all", "--dry-run", "--out", str(tmp_path)]) == 0
     *runs, total = capsys.readouterr().out.splitlines()
     assert total.startswith(f"{len(runs):,} runs to do")
-    assert float(total.split("at ")[1].split(" h")[0]) / 2 == pytest.approx(20, rel=0.2)
+    assert float(total.split("at ")[1].split(" h")[0]) / 2 == pytest.approx(27, abs=4)
     assert not list(tmp_path.iterdir())
 
 
