@@ -66,7 +66,7 @@ class Loop:
         self._first_failure: Outcome | None = None
         self._has_warned = self._needs_a_repeat = False
         self._failed_at: dict[int, float] = {}
-        self._questioned = len(self.run.archive.arrivals)
+        self._unquestioned: list[int] = []
         self._retried: set[int] = set()
         self._stops: collections.Counter[int] = collections.Counter()
         self._calm_at = 0.0  # when a signal that has ended an evaluation would have come here too
@@ -157,9 +157,10 @@ class Loop:
         self._question_new_values()
 
     def _question_new_values(self) -> None:
-        ids = np.array(self.run.archive.arrivals[self._questioned :], int)
-        self._questioned += len(ids)
-        for remark in beyond_ranges(self.run, np.sort(ids)) if len(ids) else ():
+        if not self._unquestioned:
+            return
+        ids, self._unquestioned = np.sort(self._unquestioned), []
+        for remark in beyond_ranges(self.run, ids):
             warnings.warn(remark, EvoGOWarning, stacklevel=6)
 
     def _record(self, ids: Array, outcome: Outcome) -> None:
@@ -170,6 +171,7 @@ class Loop:
             return
         reasons = [outcome.reason] * len(ids)
         self.run.archive.finish(ids, np.array(outcome.values), reasons, outcome.measured)
+        self._unquestioned += ids.tolist()
         self.optimizer.sync()
         self.progress.advance(self.run.space.costs(self.run.archive.rows[ids]).sum())
         if outcome.reason:
