@@ -194,6 +194,10 @@ class AdaptiveConfig(Config):
             and Newton steps keep to the few directions that explain the values.
         warps: Fit the GP to several transforms of the values, and keep the best.
         elite_parents: Make a share of each batch from the best points so far.
+        crossover: Let some of those children mix the variables of two parents: each by chance, or
+            several in a row.
+        mutation: Let some mix them, and then change a few variables in a row widely.
+        refinement: Let some take very short steps from the best point.
         pool: What the GPs choose from, besides neighbours of the best points: "generated" by γ,
             "descended" without its network, or those "neighbours" alone. With "none" they do not
             choose, and every batch is the population's.
@@ -217,6 +221,9 @@ class AdaptiveConfig(Config):
     full_matrix_limit: int = _count(60, 0)
     warps: bool = True
     elite_parents: bool = True
+    crossover: bool = False
+    mutation: bool = False
+    refinement: bool = False
     pool: str = _part("generated", "generated", "descended", "neighbours", "none")
     walk_steps: int = _count(12, 0)
     metric: bool = True
@@ -234,6 +241,11 @@ class AdaptiveConfig(Config):
         is_usual = parts == ("gp", None, "mean", None, None) and self.generator in ("small", "none")
         is_whole = self.neighbourhood and self.trend and self.affine and self.train_steps > 0
         return self.walk_steps > 0 and is_usual and is_whole
+
+    @property
+    def has_kinds_of_children(self) -> bool:
+        """If so, their parents lie apart, and a poor GP raises their share."""
+        return self.elite_parents and (self.crossover or self.mutation or self.refinement)
 
     @property
     def has_pool(self) -> bool:

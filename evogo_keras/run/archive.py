@@ -21,6 +21,10 @@ class Origin(IntEnum):
     CHOSEN = 5  # from a pool, by the GPs
     FRONTIER = 6  # in a part of the space that a change has added
     REPEAT = 7  # one of the best points, measured again
+    CROSSED = 8  # two elites' variables, mixed
+    SPLICED = 9  # one elite, with several variables in a row from another
+    MUTATED = 10  # a spliced child, with a wide change of a few variables
+    REFINED = 11  # the best point plus a short step
 
 
 class Aside(IntEnum):

@@ -57,6 +57,8 @@ class AdaptiveState(SearchState):
 
     frame: Frame | None = None
     elite_share: float = 0.3  # of a batch, at first
+    #: Of those children: the parts that step, cross, splice and mutate.
+    kind_shares: Array = field(default_factory=lambda: np.array([0.4, 0.2, 0.2, 0.2]))
     step: Array = field(default_factory=lambda: np.empty(0))  # γ's last move of the centre
     trust: float = 1.0  # multiplies λ, by how well γ's moves have agreed
     #: With contexts, those of γ, which is kept from round to round.

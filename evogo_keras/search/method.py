@@ -32,6 +32,7 @@ class Sample:
     points: Array  # D_SM, which the surrogate is fitted to, best first
     costs: Array
     parents: Array  # what offspring are made from, best first
+    best: Array | None = field(default=None, kw_only=True)  # which need not be one of those
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ from scipy import special
 from evogo_keras.run.archive import Evaluated, Origin
 from evogo_keras.run.costs import without_failures
 from evogo_keras.run.state import AdaptiveState, Frame
-from evogo_keras.search.population.data import radii
+from evogo_keras.search.population import children
+from evogo_keras.search.population.data import quadratic_terms, radii
 from evogo_keras.space import Array, Space
 
 _LEAST_SCALE = 0.35  # of the last spread; a quicker shrinking outruns what the GP knows
@@ -18,6 +19,7 @@ _STANDARD_ERRORS = 4.0  # of the predicted optimum, which the spread covers too
 _ELITE_PULL = 0.6  # the error keeps at most 1 - this times the elites' share of the spread
 _AGREEMENT_GAIN = 2.0  # two steps in one direction raise the trust e² times
 _ELITE_SHARES = (0.1, 0.8)  # both kinds of offspring keep enough to prove themselves
+_UNEXPLAINED_SHARE = 0.7  # the children's least, if the GP explains nothing
 _WINNERS = 20  # one in so many of a batch counts as a winner
 _MOSTLY = 0.7  # of the winners, and of the variance
 _ELSEWHERE = 3  # radii from the centre, beyond which a told point shows another region
@@ -78,14 +80,22 @@ def reviewed(
         return AdaptiveState(state.first_id)  # the user or the pool knows a better region
 
     batch = evaluated[-population_size:]
+    kind_shares = children.kind_shares_after(state.kind_shares, batch)
+    batch = batch.where(batch.origins != Origin.REFINED)  # near copies of the best always "win"
     winners = batch[np.argsort(without_failures(batch.costs), kind="stable")]
     winners = winners[: max(2, len(batch) // _WINNERS)]
-    is_child = winners.origins == Origin.ELITE
+    is_child = np.isin(winners.origins, children.RIVALS)
     share = float(np.clip((state.elite_share + is_child.mean()) / 2, *_ELITE_SHARES))
     frame = state.frame
     if is_child.mean() > _MOSTLY and state.reliability < _MOSTLY:
         frame = replace(frame, origin=(frame.origin + winners.cube[is_child].mean(axis=0)) / 2)
-    return replace(state, frame=frame, elite_share=share)
+    return replace(state, frame=frame, elite_share=share, kind_shares=kind_shares)
+
+
+def with_more_children(state: AdaptiveState, point_count: int, dim: int) -> AdaptiveState:
+    """A GP that has the points for a quadratic, and still predicts badly, gives way to them."""
+    least = _UNEXPLAINED_SHARE * (1 - state.reliability) * (point_count >= quadratic_terms(dim))
+    return replace(state, elite_share=max(state.elite_share, least))
 
 
 def rescaled(

@@ -10,13 +10,16 @@ from evogo_keras.run.archive import Evaluated, Origin
 from evogo_keras.run.costs import without_failures
 from evogo_keras.run.state import Frame
 from evogo_keras.search.method import TrainingData, superior_count
+from evogo_keras.search.population import children
 from evogo_keras.space import Array
 from evogo_keras.space.sampling import antithetic_batches
 
 #: How many different batches of inputs a training goes through.
 INPUT_BATCHES = 16
 #: The origins of points that are no ordinary draws of the population.
-SPECIAL = (Origin.PROBE, Origin.ELITE, Origin.CHOSEN)
+SPECIAL = (Origin.PROBE, Origin.CHOSEN, *children.RIVALS, Origin.REFINED)
+#: Left out of the GP. A mutation would decide its curvature, and near copies would flatter its R².
+UNMODELLED = (Origin.MUTATED, Origin.REFINED)
 _LEAST_ROWS = 64  # of a training batch; fewer make the network's gradient noisy
 _LEAST_POINTS = 8  # that a GP is fitted to
 _KEPT_BATCHES = 3  # older ones lie too far out to help the GP
@@ -42,6 +45,10 @@ def capacity(config: AdaptiveConfig, population_size: int, dim: int) -> int:
 
 def points_for_hessian(dim: int) -> int:
     return min(dim * (dim + 3) * 3 // 4, _MOST_FOR_HESSIAN)
+
+
+def quadratic_terms(dim: int) -> int:
+    return dim * (dim + 3) // 2
 
 
 def uses_full_matrix(config: AdaptiveConfig, dim: int) -> bool:
@@ -106,13 +113,19 @@ def prepare(
 
     points = local[selected]
     count = max(2, superior_count(population_size, config.split_factor))
+    parents = local[ranking[: max(_LEAST_ELITES, round(_ELITE_SHARE * population_size))]]
+    if config.has_kinds_of_children:
+        # A refined point would stay the first parent long after its basin has been outdone.
+        refined_last = np.argsort(evaluated.origins[ranking] == Origin.REFINED, kind="stable")
+        parents = children.parents_among(local[ranking[refined_last]], population_size)
     return TrainingData(
         frame,
         points,
         costs,
         inferior=antithetic_batches(INPUT_BATCHES, batch_rows(config, dim), dim, rng),
         superior=_smoothed(points[:count], batch_rows(config, dim), rng),
-        parents=local[ranking[: max(_LEAST_ELITES, round(_ELITE_SHARE * population_size))]],
+        parents=parents,
+        best=local[ranking[0]],
         failures=int(np.sum(costs != evaluated.costs[selected])),
     )
 
@@ -156,6 +169,7 @@ def _near(
     tolerance = _RADIUS_TOLERANCE / np.sqrt(evaluated.cube.shape[1])
     is_special = np.isin(evaluated.origins, SPECIAL)
     is_usable = ~is_special | (np.abs(distances - 1) < tolerance)
+    is_usable &= ~np.isin(evaluated.origins, UNMODELLED)
     is_latest = np.arange(len(evaluated)) >= len(evaluated) - population_size
     is_latest &= evaluated.origins != Origin.TOLD
     latest = np.flatnonzero(is_usable & is_latest)[::-1]

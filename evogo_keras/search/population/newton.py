@@ -67,6 +67,7 @@ def descent(
     # The points from before a change of the space crowd in the old box, and would set the scale.
     changes = evaluated.generations[evaluated.origins == Origin.FRONTIER]
     is_current = evaluated.generations >= changes.max(initial=evaluated.generations.min())
+    is_current &= evaluated.origins != Origin.REFINED
     evaluated = evaluated.where(is_current & (without_failures(evaluated.costs) == evaluated.costs))
     found = None
     try:
@@ -127,7 +128,7 @@ def _nearest(
     dim = len(frame.origin)
     batches = int(np.clip(2 * size, *_CAPACITIES))
     room = config.surrogate_points or max(batches, data.points_for_hessian(dim))
-    least = max(_LEAST_POINTS, dim * (dim + 3) // 2)
+    least = max(_LEAST_POINTS, data.quadratic_terms(dim))
     if not data.uses_full_matrix(config, dim) or min(room, len(evaluated)) < least:
         return None
     local, costs = frame.to_local(evaluated.cube), without_failures(evaluated.costs)

@@ -8,14 +8,13 @@ from evogo_keras.config import AdaptiveConfig
 from evogo_keras.run.archive import Origin
 from evogo_keras.run.state import AdaptiveState, Frame
 from evogo_keras.search.method import Function, Offspring, Rng, Sample
+from evogo_keras.search.population import children
 from evogo_keras.space import Array
 from evogo_keras.space.sampling import mirrored_normal, orthogonal_normal
 
 _PROJECTION_SWEEPS = 20  # over the axes; clipping does the rest
 _OVERSHOOT = 1e-12  # past a face, so that rounding cannot leave a point just short of it
 _WIDEST_PROBE = 0.3  # in spreads; the first probe is the centre itself
-_ELITE_STEP = 0.5  # the median, in spreads
-_ELITE_STEP_RANGE = 0.7  # the deviation of its logarithm: a factor of two
 _CHOSEN_SHARE, _CHOSEN_STEP = 0.2, 0.4  # of a batch, after Newton steps; and their median step
 _CANDIDATES = 10  # for each chosen child
 _CHANGED = 1.5  # variables, on average, of a candidate that changes few
@@ -33,8 +32,8 @@ class Breeder:
     config: AdaptiveConfig
 
     def with_children(self, count: int, widening: float, rng: Rng) -> Offspring:
-        share = self.successor.elite_share * self.config.elite_parents
-        return self._into_box(self._drawn(share, count, widening, rng))
+        shares = children.shares(self.successor, self.config) if self.config.elite_parents else {}
+        return self._into_box(self._drawn(shares, count, widening, rng))
 
     def with_chosen_children(
         self, judge: Function | None, count: int, widening: float, rng: Rng
@@ -43,23 +42,31 @@ class Breeder:
         chosen = int(
             _CHOSEN_SHARE * bool(judge and self.config.elite_parents) * count + rng.random()
         )
-        made = self._drawn(0, count - chosen, widening, rng)
+        made = self._drawn({}, count - chosen, widening, rng)
         if judge and chosen:
-            children = chosen_children(judge, self.data, widening * self._new.basis, chosen, rng)
-            made = Offspring(*map(np.concatenate, zip(made, children, strict=True)))
+            picked = chosen_children(judge, self.data, widening * self._new.basis, chosen, rng)
+            made = Offspring(*map(np.concatenate, zip(made, picked, strict=True)))
         return self._into_box(made)
 
     @property
     def _new(self) -> Frame:
         return self.successor.frame or self.data.frame
 
-    def _drawn(self, elite_share: float, count: int, widening: float, rng: Rng) -> Offspring:
-        elites, dim = self.data.parents, len(self.matrix)
-        shares = self.config.probe_share, elite_share
-        probes, children = (int(share * count + rng.random()) for share in shares)
-        children = min(children, count - probes)
-        sizes = [probes, children, count - probes - children]
+    def _drawn(
+        self, shares: dict[Origin, float], count: int, widening: float, rng: Rng
+    ) -> Offspring:
+        """Probes, then children with these shares of the batch, then ordinary draws."""
+        dim, total = len(self.matrix), sum(shares.values())
+        probes, young = (int(s * count + rng.random()) for s in (self.config.probe_share, total))
+        young = min(young, count - probes)
+        sizes = [probes, young, count - probes - young]
         origins = np.repeat([Origin.PROBE, Origin.ELITE, Origin.GENERATED], sizes)
+        is_child = origins == Origin.ELITE
+        if young and self.config.has_kinds_of_children:
+            # Systematic sampling, so that each kind gets its share to within one child.
+            places = total * (np.arange(young) + rng.random()) / young
+            limits = np.cumsum(list(shares.values()))[:-1]
+            origins[is_child] = np.array(list(shares))[np.searchsorted(limits, places)]
 
         draws = [orthogonal_normal(size, dim, rng) for size in sizes[:2]]
         draws.append(mirrored_normal(sizes[2], dim, rng))
@@ -68,12 +75,8 @@ class Breeder:
         outputs = self.gamma(np.concatenate([inputs, np.zeros((1, dim))]))
         outputs, centre = outputs[:-1], outputs[-1]
 
-        by_rank = np.log(len(elites) + 0.5) - np.log(np.arange(1, len(elites) + 1))
-        parents = elites[rng.choice(len(elites), children, p=by_rank / by_rank.sum())]
-        lengths = rng.lognormal(np.log(_ELITE_STEP), _ELITE_STEP_RANGE, (children, 1))
-        is_child = origins == Origin.ELITE
-        inputs[is_child] = parents
-        outputs[is_child] = parents + lengths * (outputs[is_child] - centre)
+        inputs[is_child], starts, lengths = children.of_kinds(origins[is_child], self.data, rng)
+        outputs[is_child] = starts + lengths * (outputs[is_child] - centre)
         return Offspring(inputs, outputs, origins)
 
     def _stretch(self) -> Array:
@@ -104,7 +107,7 @@ def chosen_children(judge: Function, data: Sample, basis: Array, count: int, rng
     """Half the candidates take a step of the new `basis`'s shape, and half change few variables."""
     shape = total, dim = count * _CANDIDATES, len(basis)
     parents = data.parents[rng.integers(len(data.parents), size=total)]
-    lengths = rng.lognormal(np.log(_CHOSEN_STEP), _ELITE_STEP_RANGE, (total, 1))
+    lengths = rng.lognormal(np.log(_CHOSEN_STEP), children.STEP_RANGE, (total, 1))
     steps = lengths * rng.standard_normal(shape) @ basis.T
     changed = rng.random(shape) < _CHANGED / dim
     changed[np.arange(total), rng.integers(dim, size=total)] |= ~changed.any(axis=1)
