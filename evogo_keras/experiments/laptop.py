@@ -58,9 +58,6 @@ def reduced(experiment: Experiment) -> tuple[Experiment, str]:
         remarks.append(f"The paper preset trains as published{f', but {cuts}' if cuts else ''}.")
     if any(method.name == "vae-1000" for method in papers):
         remarks.append(f"VAE-1000 takes {_AUGMENTED_STEPS:,} steps a generation, not 18,000.")
-    is_long = any(task.problem in _LONG_SIMULATIONS for task in experiment.tasks)
-    if is_long and any(method.guesses for method in experiment.methods):
-        remarks.append("On Landing, Walker, Ant and Hopper no baseline evaluates its mean.")
     if not all(method.preset for method in experiment.methods):
         own = f"{_BASELINE_SECONDS} s besides the simulator's time"
         limit = f"{_HOPPER_SECONDS} s" if experiment.tasks[0].is_race else own
@@ -71,8 +68,6 @@ def reduced(experiment: Experiment) -> tuple[Experiment, str]:
 
 
 def shortened(task: Task, method: Method) -> Method:
-    if method.guesses and task.problem in _LONG_SIMULATIONS:
-        return replace(method, guesses=False)
     if method.preset != "paper" or "train_steps" in method.settings:
         return method
     if method.name == "vae-1000":
