@@ -44,7 +44,7 @@ def capacity(config: AdaptiveConfig, population_size: int, dim: int) -> int:
 
 
 def points_for_hessian(dim: int) -> int:
-    return min(dim * (dim + 3) * 3 // 4, _MOST_FOR_HESSIAN)
+    return min(quadratic_terms(dim) * 3 // 2, _MOST_FOR_HESSIAN)
 
 
 def quadratic_terms(dim: int) -> int:
