@@ -57,6 +57,7 @@ parts:
       - file: experiments/noise
       - file: experiments/good-start
       - file: experiments/adaptive-ablation
+      - file: experiments/rugged
       - file: experiments/small-batches
       - file: experiments/batch-size
       - file: experiments/constraints

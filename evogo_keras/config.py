@@ -221,9 +221,9 @@ class AdaptiveConfig(Config):
     full_matrix_limit: int = _count(60, 0)
     warps: bool = True
     elite_parents: bool = True
-    crossover: bool = False
-    mutation: bool = False
-    refinement: bool = False
+    crossover: bool = True
+    mutation: bool = True
+    refinement: bool = True
     pool: str = _part("generated", "generated", "descended", "neighbours", "none")
     walk_steps: int = _count(12, 0)
     metric: bool = True
@@ -241,11 +241,6 @@ class AdaptiveConfig(Config):
         is_usual = parts == ("gp", None, "mean", None, None) and self.generator in ("small", "none")
         is_whole = self.neighbourhood and self.trend and self.affine and self.train_steps > 0
         return self.walk_steps > 0 and is_usual and is_whole
-
-    @property
-    def has_kinds_of_children(self) -> bool:
-        """If so, their parents lie apart, and a poor GP raises their share."""
-        return self.elite_parents and (self.crossover or self.mutation or self.refinement)
 
     @property
     def has_pool(self) -> bool:

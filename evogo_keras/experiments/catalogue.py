@@ -267,6 +267,21 @@ _ALL = [
         ("curves", "quartiles", "wins", "pooled"),
     ),
     Experiment(
+        "children-ablation",
+        "ours: the default preset without each kind of child, on rugged functions",
+        tasks.bbob(10, (3, 4, *range(15, 25))) + control("rover"),
+        [ADAPTIVE, *methods.CHILD_ABLATIONS],
+        ("curves", "quartiles", "wins", "pooled"),
+    ),
+    Experiment(
+        "pushing",
+        "ours: Pushing with enough seeds to tell methods apart",
+        control("pushing"),
+        [ADAPTIVE, *methods.CHILD_ABLATIONS, *_SAME_BATCHES[:4]],
+        ("curves", "quartiles", "means"),
+        seeds=30,
+    ),
+    Experiment(
         "valleys",
         "ours: oblique valleys among many variables, where Newton steps keep to a subspace",
         tasks.valleys(200, "discus", "schwefel") + tasks.valleys(1000, "discus"),

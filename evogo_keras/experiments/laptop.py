@@ -9,6 +9,7 @@ from evogo_keras.experiments.tasks import Task
 
 _FEW_DIMENSIONS = 20
 _LONG_SIMULATIONS = ("landing", "walker", "ant", "hopper")
+_WITH_ALL_SEEDS = ("baselines", "pushing")
 _WITH_A_MODEL = (
     *("lq-cma-es", "tpe", "bogp", "turbo", "turbo-batch", "scbo", "gpeme", "sade-ss"),
     *("sa-lseo-le", "ppo"),
@@ -37,7 +38,7 @@ def reduced(experiment: Experiment) -> tuple[Experiment, str]:
         limit = f" A run ends once it cannot finish in {_PEER_SECONDS} s."
         is_compared = not all(method.preset for method in experiment.methods)
         return experiment, "Slow runs have fewer seeds." + limit * is_compared
-    remarks = ["Fewer seeds."]
+    remarks = [] if experiment.name in _WITH_ALL_SEEDS else ["Fewer seeds."]
     if experiment.name == "hopper":
         quick = [replace(task, options={"pipeline": "spring"}) for task in experiment.tasks]
         experiment = replace(experiment, tasks=quick)
@@ -91,6 +92,8 @@ def seeds(experiment: Experiment, task: Task, method: Method) -> int:
         return experiment.entries[task.name][method.name]
     if omission(experiment, task, method):
         return 0
+    if experiment.name in _WITH_ALL_SEEDS:
+        return experiment.seeds
     if task.is_campaign:
         return _campaign_seeds(experiment, task, method)
     if method.name.startswith("vae"):
@@ -132,8 +135,6 @@ def _paper_seeds(experiment: Experiment, task: Task) -> int:
 
 
 def _campaign_seeds(experiment: Experiment, task: Task, method: Method) -> int:
-    if experiment.name == "baselines":
-        return experiment.seeds
     if method.name in (*WITH_TORCH, "scbo-constrained"):
         return 10 if task.batch_size == 5 and task.problem != "branin" else 2
     if experiment.name == "batch-size" or task.batch_size >= 100:

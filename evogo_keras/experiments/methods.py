@@ -15,8 +15,16 @@ from evogo_keras.runtime import backend
 #: As a `surrogate` setting, this stands for the task's own function.
 EXACT = "exact"
 #: Raised whenever a method's seeded output changes, which retires its records. The rest are at 1.
-#: That of "pool" counts for the default preset's runs in which the pool has a share.
-REVISIONS = {"pool": 2, "paper": 3, "bogp": 2, "gpeme": 2, "turbo": 2, "sa-lseo-le": 2}
+#: The default preset has one for its population, "adaptive", and one for its "pool".
+REVISIONS = {
+    "adaptive": 2,
+    "pool": 2,
+    "paper": 3,
+    "bogp": 2,
+    "gpeme": 2,
+    "turbo": 2,
+    "sa-lseo-le": 2,
+}
 _WORTH_SAVING = 120  # seconds
 
 
@@ -225,6 +233,18 @@ _STEP_ABLATIONS = _variants(
 )
 BEST_POINTS = replace(_STEP_ABLATIONS[0], colour="#e69f00")  # TRAINING_ALONE has the first
 ADAPTIVE_ABLATIONS = [m.changed(walk_steps=0) for m in (BEST_POINTS, *_STEP_ABLATIONS[1:])]
+CHILD_ABLATIONS = _variants(
+    "adaptive",
+    {
+        "no-crossover": ("no crossover", {"crossover": False}),
+        "no-mutation": ("no mutation", {"mutation": False}),
+        "no-refinement": ("no refinement", {"refinement": False}),
+        "steps-alone": (
+            "none of the three",
+            {"crossover": False, "mutation": False, "refinement": False},
+        ),
+    },
+)
 POOL_ABLATIONS = _variants(
     "adaptive",
     {

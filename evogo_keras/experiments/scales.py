@@ -11,7 +11,7 @@ from evogo_keras.experiments import estimates, laptop
 from evogo_keras.experiments.catalogue import Experiment
 from evogo_keras.experiments.methods import REVISIONS, WITH_TORCH, Method
 from evogo_keras.experiments.tasks import Task
-from evogo_keras.search.plan import SIZES
+from evogo_keras.search.plan import SIZES, WORTH_CHOOSING
 from evogo_keras.space.limits import whole_number
 
 _SMALL_BATCH = 5  # a few batches of fewer points would hardly reach a model
@@ -36,16 +36,24 @@ class RunSpec:
         if method.preset:
             usual = vars(configure(method.preset))
             settings = {k: v for k, v in settings.items() if k not in usual or v != usual[k]}
-        is_pooled = self.task.batch_size < SIZES[1] or self.task.has_goals
-        is_pooled &= method.preset == "adaptive" and settings.get("pool") != "none"
         return {
             "task": {name: value for name, value in asdict(self.task).items() if name != "name"},
             "method": "evogo" if settings else method.name,
             "settings": settings,
             "guesses": method.guesses,
-            "revision": method.revision + is_pooled * (REVISIONS["pool"] - 1),
+            "revision": self._revision,
             "seed": self.seed,
         }
+
+    @property
+    def _revision(self) -> int:
+        """The default preset's is that of the pool, of the population, or of both."""
+        method, size = self.method, self.task.batch_size
+        has_pool = method.preset == "adaptive" and method.settings.get("pool") != "none"
+        if has_pool and size <= WORTH_CHOOSING:
+            return REVISIONS["pool"]
+        is_shared = has_pool and (size < SIZES[1] or self.task.has_goals)
+        return method.revision + is_shared * (REVISIONS["pool"] - 1)
 
     @property
     def key(self) -> str:

@@ -11,7 +11,7 @@ from evogo_keras.run.archive import Aside
 #: A grid of up to so many rows is its own pool.
 WHOLE_GRID = 5000
 #: Beyond so many, a chosen point adds less than one that shows the population its way.
-_WORTH_CHOOSING = 10
+WORTH_CHOOSING = 10
 #: Between these batch sizes the chosen points fade out, and the population's own take over.
 SIZES = (50, 100)
 _UNDER_CONSTRAINTS = 0.5  # the least share, since the population knows them only as a penalty
@@ -43,7 +43,7 @@ class Plan(NamedTuple):
 def plan(run: Run, count: int, ready: Readiness) -> Plan:
     has_pool, goals = run.config.has_pool and ready.outcomes, run.goals
     entries, known = run.archive.entries, len(run.archive.teaching_ids())
-    most = min(count, max(_WORTH_CHOOSING, _FOR_EACH_VALUE * known)) * has_pool
+    most = min(count, max(WORTH_CHOOSING, _FOR_EACH_VALUE * known)) * has_pool
     if run.space.contexts and has_pool:
         return Plan(0, 0, 0, "each context has its own best design", contextual=count)
     is_match = len(goals.curves) == len(goals.names) == 1 and len(run.space.numeric) > 0
@@ -57,10 +57,10 @@ def plan(run: Run, count: int, ready: Readiness) -> Plan:
     is_failing = failures > _OFTEN * known and count < SIZES[1]
     is_limited = is_failing or run.region.numerical or run.space.conditions or not goals.is_plain
     if not is_limited and Aside.SOURCE not in entries["aside"]:
-        wanted = float(np.interp(count, SIZES, (_WORTH_CHOOSING, 0)))
+        wanted = float(np.interp(count, SIZES, (WORTH_CHOOSING, 0)))
         reason = "the GPs choose a few points well, and the population makes many"
     else:
-        wanted = max(_WORTH_CHOOSING, _UNDER_CONSTRAINTS * count)
+        wanted = max(WORTH_CHOOSING, _UNDER_CONSTRAINTS * count)
         reason = "the population knows limits and failures only as a penalty, and no source"
     chosen = min(most, math.ceil(wanted))
     if ready.population:

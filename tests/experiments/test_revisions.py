@@ -55,6 +55,17 @@ def test_a_new_revision_retires_the_methods_records_and_no_others(monkeypatch):
     assert [run.key == key for run, key in zip(runs, before, strict=True)] == [False, False, True]
 
 
+@pytest.mark.parametrize(
+    ("part", "retired"), [("adaptive", [False, True, True]), ("pool", [True, True, False])]
+)
+def test_a_revision_retires_only_the_batch_sizes_that_its_part_serves(part, retired, monkeypatch):
+    sized = [tasks.campaigns(size, "branin")[0] for size in (10, 11, 100)]
+    runs = [scales.RunSpec(task, methods.ADAPTIVE, 5, 60) for task in sized]
+    before = [run.key for run in runs]
+    monkeypatch.setitem(methods.REVISIONS, part, 99)
+    assert [run.key != key for run, key in zip(runs, before, strict=True)] == retired
+
+
 def test_a_key_has_only_the_settings_that_differ_from_the_presets():
     def key(**settings):
         return scales.RunSpec(tasks.functions(5)[0], methods.PAPER.changed(**settings), 5, 60).key

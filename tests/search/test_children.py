@@ -11,7 +11,6 @@ from evogo_keras.run.state import AdaptiveState, Frame
 from evogo_keras.search.method import Sample
 from evogo_keras.search.population import adaptation, children, data
 
-KINDS = {"crossover": True, "mutation": True, "refinement": True}
 DIM = 12
 
 
@@ -72,7 +71,7 @@ def test_a_refined_point_is_neither_a_parent_nor_modelled(rng):
     origins[0], local = Origin.REFINED, rng.standard_normal((100, DIM))
     local[0] = 1
     points = evaluated(frame.to_cube(local), range(100), origins)
-    prepared = data.prepare(points, frame, AdaptiveConfig(**KINDS), 100, rng)
+    prepared = data.prepare(points, frame, AdaptiveConfig(), 100, rng)
     np.testing.assert_allclose([prepared.best, prepared.parents[0]], local[:2])
     assert prepared.costs.tolist() == list(range(1, 100))
 
@@ -115,19 +114,19 @@ def rugged(points):
         ("refinement", {Origin.REFINED}),
     ],
 )
-def test_each_setting_adds_its_kinds(setting, kinds):
-    with eg.EvoGO([(0, 1)] * 3, 40, 0, **POPULATION, **{setting: True}) as optimizer:
+def test_each_setting_switches_off_its_kinds(setting, kinds):
+    with eg.EvoGO([(0, 1)] * 3, 80, 0, **POPULATION, **{setting: False}) as optimizer:
         optimizer.tell(points := optimizer.ask(), rugged(points))
         optimizer.ask()
-        origins = set(optimizer.run.archive.entries["origin"][40:])
-    assert origins == kinds | {Origin.GENERATED, Origin.PROBE, Origin.ELITE}
+        origins = set(optimizer.run.archive.entries["origin"][80:])
+    assert origins == {Origin.GENERATED, Origin.PROBE, Origin.REFINED, *children.RIVALS} - kinds
 
 
 @pytest.mark.keras
 @pytest.mark.once
 @pytest.mark.parametrize("dim", [1, 3])
 def test_children_are_new_points_and_a_saved_run_goes_on_alike(dim, tmp_path):
-    with eg.EvoGO([(0, 1)] * dim, 40, 0, **POPULATION, **KINDS) as optimizer:
+    with eg.EvoGO([(0, 1)] * dim, 40, 0, **POPULATION) as optimizer:
         for _ in range(4):
             optimizer.tell(points := optimizer.ask(), rugged(points))
         optimizer.save(tmp_path / "run.evogo")

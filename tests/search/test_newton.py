@@ -8,11 +8,11 @@ from scipy import stats
 
 import evogo_keras as eg
 from evogo_keras.config import AdaptiveConfig
-from evogo_keras.run.archive import Origin
+from evogo_keras.run.archive import Evaluated, Origin
 from evogo_keras.run.state import Frame
 from evogo_keras.search.loans import Loans
-from evogo_keras.search.method import Sample
-from evogo_keras.search.population import newton
+from evogo_keras.search.method import Fit, Sample
+from evogo_keras.search.population import data, newton
 from evogo_keras.search.population.offspring import chosen_children
 
 pytestmark = pytest.mark.keras
@@ -74,6 +74,18 @@ def test_values_that_no_gp_explains_leave_the_run_as_it_is_without_walks():
 
     results = [run(scrambled, batches=6, **POPULATION, walk_steps=n) for n in (12, 0)]
     np.testing.assert_array_equal(results[0].history.x, results[1].history.x)
+
+
+def test_mutated_and_refined_points_are_left_out_of_the_fit(rng):
+    frame, config = Frame(np.full(3, 0.5), 0.01 * np.eye(3)), AdaptiveConfig()
+    origins = np.repeat([Origin.MUTATED, Origin.REFINED, Origin.GENERATED], [10, 10, 100])
+    local, ids = rng.standard_normal((120, 3)), np.arange(120)
+    local[:10] *= 20
+    costs = np.sum(local**2, axis=1)
+    evaluated = Evaluated(frame.to_cube(local), costs, 0 * ids, origins, ids, ids)
+    near = data.prepare(evaluated, frame, config, 120, rng)
+    found = newton.descent(evaluated, near, Fit(costs, 1.0), config, 120, Loans(), rng)
+    np.testing.assert_array_equal(found.data.costs, np.sort(costs[20:]))
 
 
 def test_a_walk_ends_exactly_on_a_face_of_the_box():

@@ -50,7 +50,7 @@ class Population(Method[AdaptiveState]):
             if not data.is_nearest_a_failure(near, centre):
                 break
         state = replace(state, hyperparameters=fit.hyperparameters, reliability=fit.reliability)
-        if config.has_kinds_of_children:
+        if config.elite_parents:
             state = adaptation.with_more_children(state, len(fit.targets), self.space.dim)
         has_gp = config.surrogate == "gp"
         narrowed = adaptation.rescaled(matrix, centre, state, len(fit.targets), has_gp)

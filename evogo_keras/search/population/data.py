@@ -28,7 +28,6 @@ _MOST_FOR_HESSIAN = 1200  # points for a quadratic's 1.5-fold determination
 _MOST_POINTS = 2000  # a fit takes seconds from here on
 _FIRST_SHARE = 100  # of a large table, the first frame covers the best one in so many
 _STILL = 1e-6  # a spread below which a variable was held constant
-_ELITE_SHARE, _LEAST_ELITES = 0.03, 4  # few enough to be good, enough to differ
 _RADIUS_TOLERANCE = 3.5  # over √d, this is five standard deviations of a normal draw's radius
 _LEAST_COMPARED, _WIDER = 50, 2  # points that give a range of values; and the factor that parts two
 #: How far out older points count, in those tolerances. A whole Hessian needs more of them.
@@ -113,18 +112,15 @@ def prepare(
 
     points = local[selected]
     count = max(2, superior_count(population_size, config.split_factor))
-    parents = local[ranking[: max(_LEAST_ELITES, round(_ELITE_SHARE * population_size))]]
-    if config.has_kinds_of_children:
-        # A refined point would stay the first parent long after its basin has been outdone.
-        refined_last = np.argsort(evaluated.origins[ranking] == Origin.REFINED, kind="stable")
-        parents = children.parents_among(local[ranking[refined_last]], population_size)
+    # A refined point would stay the first parent long after its basin has been outdone.
+    refined_last = np.argsort(evaluated.origins[ranking] == Origin.REFINED, kind="stable")
     return TrainingData(
         frame,
         points,
         costs,
         inferior=antithetic_batches(INPUT_BATCHES, batch_rows(config, dim), dim, rng),
         superior=_smoothed(points[:count], batch_rows(config, dim), rng),
-        parents=parents,
+        parents=children.parents_among(local[ranking[refined_last]], population_size),
         best=local[ranking[0]],
         failures=int(np.sum(costs != evaluated.costs[selected])),
     )

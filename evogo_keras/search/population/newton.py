@@ -126,6 +126,8 @@ def _nearest(
 ) -> Sample | None:
     """The points nearest to the population, if they are as many as a quadratic's coefficients."""
     dim = len(frame.origin)
+    # A mutation lies far outside a narrow population, and would set the scale of the values.
+    evaluated = evaluated.where(evaluated.origins != Origin.MUTATED)
     batches = int(np.clip(2 * size, *_CAPACITIES))
     room = config.surrogate_points or max(batches, data.points_for_hessian(dim))
     least = max(_LEAST_POINTS, data.quadratic_terms(dim))

@@ -62,7 +62,7 @@ class Breeder:
         sizes = [probes, young, count - probes - young]
         origins = np.repeat([Origin.PROBE, Origin.ELITE, Origin.GENERATED], sizes)
         is_child = origins == Origin.ELITE
-        if young and self.config.has_kinds_of_children:
+        if young:
             # Systematic sampling, so that each kind gets its share to within one child.
             places = total * (np.arange(young) + rng.random()) / young
             limits = np.cumsum(list(shares.values()))[:-1]
