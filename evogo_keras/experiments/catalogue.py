@@ -50,7 +50,8 @@ class Experiment:
 
 
 _CENTRE = baseline("centre")
-_SAME_BATCHES = baseline("cma-es-batch", "cross-entropy", "genetic", "pso", "random", "turbo-batch")
+_WITHOUT_A_MODEL = baseline("cma-es-batch", "cross-entropy", "genetic", "pso")
+_SAME_BATCHES = _WITHOUT_A_MODEL + baseline("random", "turbo-batch")
 _WRITTEN_HERE = ("bogp", "turbo", "scbo", "gpeme", "sade-ss", "sa-lseo-le")
 _STRONGEST = baseline("cma-es", "lq-cma-es")
 _OTHER_BATCHES = baseline("nelder-mead", "tpe", "hyperband", *_WRITTEN_HERE)
@@ -277,7 +278,7 @@ _ALL = [
         "pushing",
         "ours: Pushing with enough seeds to tell methods apart",
         control("pushing"),
-        [ADAPTIVE, *methods.CHILD_ABLATIONS, *_SAME_BATCHES[:4]],
+        [ADAPTIVE, *methods.CHILD_ABLATIONS, *_WITHOUT_A_MODEL],
         ("curves", "quartiles", "means"),
         seeds=30,
     ),
