@@ -190,6 +190,8 @@ class AdaptiveConfig(Config):
         trend: Add linear and quadratic terms to the GP's kernel.
         affine: Train γ's affine skip. False keeps its start: a move to the superior points' mean.
         probe_share: The share of γ's inputs that are drawn close to the centre.
+        probe_narrowing: Where γ only scales each axis, narrow the population quickly if the probes
+            are far better than the rest, even though the GP is poor.
         full_matrix_limit: Up to this dimension γ rotates and stretches. Above, it scales each axis,
             and Newton steps keep to the few directions that explain the values.
         warps: Fit the GP to several transforms of the values, and keep the best.
@@ -218,6 +220,7 @@ class AdaptiveConfig(Config):
     trend: bool = True
     affine: bool = True
     probe_share: float = _number(0.05, 0, 0.5)
+    probe_narrowing: bool = True
     full_matrix_limit: int = _count(60, 0)
     warps: bool = True
     elite_parents: bool = True

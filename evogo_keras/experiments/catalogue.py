@@ -208,10 +208,10 @@ _ALL = [
     ),
     Experiment(
         "schedule",
-        "ours: one generation with all 18,000 steps, with the 500 that are recorded, and with none",
-        [replace(task, budget=2000) for task in functions(200, names=("levy",))],
+        "ours: a run with all 18,000 steps, with the 500 that are recorded, and with none",
+        functions(200, names=("levy",)),
         methods.SCHEDULES + _CENTRE,
-        ("quartiles", "runtime"),
+        ("curves", "quartiles", "runtime"),
         seeds=1,
     ),
     Experiment(
@@ -273,6 +273,13 @@ _ALL = [
         tasks.bbob(10, (3, 4, *range(15, 25))) + control("rover"),
         [ADAPTIVE, *methods.CHILD_ABLATIONS],
         ("curves", "quartiles", "wins", "pooled"),
+    ),
+    Experiment(
+        "probe-narrowing",
+        "ours: the default preset without its narrowing by the probes, in 200 dimensions",
+        functions(200),
+        [ADAPTIVE, *methods.NO_PROBE_NARROWING],
+        ("curves", "quartiles"),
     ),
     Experiment(
         "pushing",

@@ -233,6 +233,9 @@ _STEP_ABLATIONS = _variants(
 )
 BEST_POINTS = replace(_STEP_ABLATIONS[0], colour="#e69f00")  # TRAINING_ALONE has the first
 ADAPTIVE_ABLATIONS = [m.changed(walk_steps=0) for m in (BEST_POINTS, *_STEP_ABLATIONS[1:])]
+NO_PROBE_NARROWING = _variants(
+    "adaptive", {"no-probe-narrowing": ("no narrowing by probes", {"probe_narrowing": False})}
+)
 CHILD_ABLATIONS = _variants(
     "adaptive",
     {

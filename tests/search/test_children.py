@@ -100,6 +100,24 @@ def test_a_poor_gp_gives_way_to_children_unless_it_lacks_points(reliability, dim
     assert state.elite_share == pytest.approx(share)
 
 
+@pytest.mark.parametrize(
+    ("function", "is_well"),
+    [
+        (lambda u, rng: np.sum((u - 0.5) ** 2, axis=1), False),
+        (lambda u, rng: rng.standard_normal(len(u)), False),
+        (lambda u, rng: np.zeros(len(u)), False),
+        (lambda u, rng: np.sum(np.sin(2 * u) ** 2, axis=1), True),
+        (lambda u, rng: np.where(u[:, 0] > 1, np.inf, np.sum(np.sin(2 * u) ** 2, axis=1)), True),
+    ],
+    ids=["bowl", "noise", "plateau", "ripples", "ripples with failures"],
+)
+def test_only_a_well_puts_the_probes_far_below_the_draws(function, is_well, rng):
+    origins = np.repeat([Origin.PROBE, Origin.GENERATED], [10, 190])
+    local = rng.standard_normal((200, 100)) * np.where(origins == Origin.PROBE, 0.05, 1)[:, None]
+    batch = evaluated(local, function(local, rng), origins)
+    assert adaptation.is_centred_on_a_well(batch) == is_well
+
+
 def rugged(points):
     return np.sin(1e3 * np.asarray(points, float)).sum(axis=1)
 

@@ -160,6 +160,16 @@ def test_a_diagonal_model_that_is_sure_leaps_over_the_ripples():
 
 
 @pytest.mark.once
+def test_probes_lead_the_population_into_a_well_that_the_gp_cannot_see():
+    problem = eg.problems.get("rastrigin", 200, seed=2)
+    narrowed, plain = (
+        eg.minimize(problem, problem.bounds, 5000, 1000, 2, vectorized=True, probe_narrowing=on).fun
+        for on in (True, False)
+    )
+    assert narrowed < 1 < 50 < plain
+
+
+@pytest.mark.once
 def test_an_exact_surrogate_does_not_leap_and_so_follows_a_curved_valley():
     problem = eg.problems.get("rosenbrock", 70, seed=7, spread=0.4)
     exact = {"surrogate": problem.differentiable(), "vectorized": True}

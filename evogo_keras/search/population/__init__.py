@@ -53,7 +53,10 @@ class Population(Method[AdaptiveState]):
         if config.elite_parents:
             state = adaptation.with_more_children(state, len(fit.targets), self.space.dim)
         has_gp = config.surrogate == "gp"
-        narrowed = adaptation.rescaled(matrix, centre, state, len(fit.targets), has_gp)
+        is_on_a_well = config.probe_narrowing and adaptation.is_centred_on_a_well(evaluated[-size:])
+        narrowed = adaptation.rescaled(
+            matrix, centre, state, len(fit.targets), has_gp, is_on_a_well
+        )
         successor = adaptation.moved(state, frame, centre, narrowed, self.space)
         breeder = Breeder(trainer.generate, matrix, sample, successor, config)
         export = functools.partial(trainer.export, self.space)

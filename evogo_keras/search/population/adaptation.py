@@ -16,6 +16,7 @@ _LEAST_SCALE = 0.35  # of the last spread; a quicker shrinking outruns what the 
 _SURE, _SUREST = 3e-3, 3e-5  # unexplained shares, between which that limit falls a hundredfold
 _STEP_SHARE = 1.1  # the spread covers a next step a little longer than the last
 _STANDARD_ERRORS = 4.0  # of the predicted optimum, which the spread covers too
+_LEAST_DRAWS, _BEYOND_CHANCE = 10, 3.0  # that give a deviation; and a gap, in such deviations
 _ELITE_PULL = 0.6  # the error keeps at most 1 - this times the elites' share of the spread
 _AGREEMENT_GAIN = 2.0  # two steps in one direction raise the trust e² times
 _ELITE_SHARES = (0.1, 0.8)  # both kinds of offspring keep enough to prove themselves
@@ -98,8 +99,27 @@ def with_more_children(state: AdaptiveState, point_count: int, dim: int) -> Adap
     return replace(state, elite_share=max(state.elite_share, least))
 
 
+def is_centred_on_a_well(batch: Evaluated) -> bool:
+    """Whether the probes lie further below the ordinary draws than a quadratic bowl allows.
+
+    Around a bowl's bottom, the draws' mean is at most √(d / 2) of their deviations above it.
+    """
+    batch = batch.where(np.isfinite(batch.costs))
+    probes, draws = (batch.costs[batch.origins == o] for o in (Origin.PROBE, Origin.GENERATED))
+    if not len(probes) or len(draws) < _LEAST_DRAWS:
+        return False
+    deviations = max(np.sqrt(batch.cube.shape[1] / 2), _BEYOND_CHANCE)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return bool(draws.mean() - np.median(probes) > deviations * draws.std())
+
+
 def rescaled(
-    matrix: Array, centre: Array, state: AdaptiveState, point_count: int, has_gp: bool
+    matrix: Array,
+    centre: Array,
+    state: AdaptiveState,
+    point_count: int,
+    has_gp: bool,
+    is_on_a_well: bool,
 ) -> Array:
     """γ's matrix, as narrow as it can be with the optimum still inside the population.
 
@@ -107,12 +127,15 @@ def rescaled(
     for less where the elites' children win, since short steps pay there. A diagonal GP that
     leaves almost nothing unexplained needs no room ahead, and so can leap over a band of ripples.
     Another surrogate may be as exact in a curved valley, where the way is still long.
+    A diagonal GP sees one radius only, so the probes must tell of a well in the middle.
     """
     trained = np.exp(np.log(np.linalg.eigvalsh(matrix) if matrix.ndim == 2 else matrix).mean())
     ahead = min(_STEP_SHARE * radii(centre[None])[0], 1)
     odds = max(state.reliability, _LEAST_EXPLAINED) / max(1 - state.reliability, _LEAST_UNEXPLAINED)
     error = np.sqrt(len(centre) / (odds * point_count))
     aside = min(_STANDARD_ERRORS * error, 1 - _ELITE_PULL * state.elite_share, trained)
+    if is_on_a_well and matrix.ndim == 1:
+        aside = min(aside, _LEAST_SCALE)
     least = max(_LEAST_SCALE, ahead)
     is_determined = point_count >= 2 * (2 * len(centre) + 1)  # two points for each coefficient
     if has_gp and matrix.ndim == 1 and is_determined:
