@@ -136,7 +136,8 @@ def check_same(path: PathLike, stored: Run, wanted: Run, unspecified: Collection
                 f"{path} holds a run with {subject}: its {name} is "
                 f"{has.get(name, 'absent')!s:.500}, and this call's is "
                 f"{wants.get(name, 'absent')!s:.500}. The file has not been changed. Repeat the "
-                "original call, give another path, or change the run: change() or `evogo change`."
+                "original call, or give another path. change() and `evogo change` can change a "
+                "run's space and goals, but not the preset's settings."
             )
 
 

@@ -10,6 +10,7 @@ from evogo_keras.run.archive import Evaluated, Origin
 from evogo_keras.run.state import AdaptiveState, Frame
 from evogo_keras.search.method import Sample
 from evogo_keras.search.population import adaptation, children, data
+from evogo_keras.space import Space
 
 DIM = 12
 
@@ -114,8 +115,24 @@ def test_a_poor_gp_gives_way_to_children_unless_it_lacks_points(reliability, dim
 def test_only_a_well_puts_the_probes_far_below_the_draws(function, is_well, rng):
     origins = np.repeat([Origin.PROBE, Origin.GENERATED], [10, 190])
     local = rng.standard_normal((200, 100)) * np.where(origins == Origin.PROBE, 0.05, 1)[:, None]
-    batch = evaluated(local, function(local, rng), origins)
-    assert adaptation.is_centred_on_a_well(batch) == is_well
+    for scale in 1e-200, 1, 1e200:
+        batch = evaluated(local, scale * function(local, rng), origins)
+        assert adaptation.is_centred_on_a_well(batch) == is_well
+
+
+def test_children_that_win_count_in_a_batch_larger_than_the_population(rng):
+    origins = np.repeat([Origin.CROSSED, Origin.GENERATED], [50, 150])
+    batch = evaluated(rng.random((200, DIM)), range(200), origins)
+    state = AdaptiveState(frame=Frame(np.full(DIM, 0.5), np.full(DIM, 0.1)), elite_share=0.4)
+    after = adaptation.reviewed(state, batch, Space.of([(0, 1)] * DIM), 100, 200)
+    assert after.elite_share == pytest.approx(0.7)
+
+
+def test_refined_points_are_modelled_if_a_narrowed_box_holds_hardly_any_others(rng):
+    frame, origins = Frame(np.full(DIM, 0.5), np.full(DIM, 0.1)), np.full(56, Origin.REFINED)
+    origins[0] = Origin.GENERATED
+    points = evaluated(frame.to_cube(rng.standard_normal((56, DIM))), range(56), origins)
+    assert data.prepare(points, frame, AdaptiveConfig(), 100, rng).costs.tolist() == list(range(56))
 
 
 def rugged(points):

@@ -53,7 +53,8 @@ class Population(Method[AdaptiveState]):
         if config.elite_parents:
             state = adaptation.with_more_children(state, len(fit.targets), self.space.dim)
         has_gp = config.surrogate == "gp"
-        is_on_a_well = config.probe_narrowing and adaptation.is_centred_on_a_well(evaluated[-size:])
+        batch = adaptation.latest_batch(evaluated, size)
+        is_on_a_well = config.probe_narrowing and adaptation.is_centred_on_a_well(batch)
         narrowed = adaptation.rescaled(
             matrix, centre, state, len(fit.targets), has_gp, is_on_a_well
         )

@@ -80,7 +80,7 @@ def reviewed(
     if is_news and radii(state.frame.to_local(best.cube))[0] > _ELSEWHERE:
         return AdaptiveState(state.first_id)  # the user or the pool knows a better region
 
-    batch = evaluated[-population_size:]
+    batch = latest_batch(evaluated, population_size)
     kind_shares = children.kind_shares_after(state.kind_shares, batch)
     batch = batch.where(batch.origins != Origin.REFINED)  # near copies of the best always "win"
     winners = batch[np.argsort(without_failures(batch.costs), kind="stable")]
@@ -91,6 +91,14 @@ def reviewed(
     if is_child.mean() > _MOSTLY and state.reliability < _MOSTLY:
         frame = replace(frame, origin=(frame.origin + winners.cube[is_child].mean(axis=0)) / 2)
     return replace(state, frame=frame, elite_share=share, kind_shares=kind_shares)
+
+
+def latest_batch(evaluated: Evaluated, population_size: int) -> Evaluated:
+    """A population's worth of the latest points, or the whole batch if that was larger."""
+    is_latest = evaluated.generations == evaluated.generations[-1]
+    is_latest &= evaluated.origins != Origin.TOLD
+    is_latest[-population_size:] = True
+    return evaluated.where(is_latest)
 
 
 def with_more_children(state: AdaptiveState, point_count: int, dim: int) -> AdaptiveState:
@@ -105,12 +113,12 @@ def is_centred_on_a_well(batch: Evaluated) -> bool:
     Around a bowl's bottom, the draws' mean is at most √(d / 2) of their deviations above it.
     """
     batch = batch.where(np.isfinite(batch.costs))
-    probes, draws = (batch.costs[batch.origins == o] for o in (Origin.PROBE, Origin.GENERATED))
+    costs = batch.costs / (np.abs(batch.costs).max(initial=0) or 1)  # so that squares stay finite
+    probes, draws = costs[batch.origins == Origin.PROBE], costs[batch.origins == Origin.GENERATED]
     if not len(probes) or len(draws) < _LEAST_DRAWS:
         return False
     deviations = max(np.sqrt(batch.cube.shape[1] / 2), _BEYOND_CHANCE)
-    with np.errstate(over="ignore", invalid="ignore"):
-        return bool(draws.mean() - np.median(probes) > deviations * draws.std())
+    return bool(draws.mean() - np.median(probes) > deviations * draws.std())
 
 
 def rescaled(

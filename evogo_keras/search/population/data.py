@@ -166,6 +166,7 @@ def _near(
     is_special = np.isin(evaluated.origins, SPECIAL)
     is_usable = ~is_special | (np.abs(distances - 1) < tolerance)
     is_usable &= ~np.isin(evaluated.origins, UNMODELLED)
+    is_usable |= is_usable.sum() < _LEAST_POINTS  # a box that was narrowed may hold no others
     is_latest = np.arange(len(evaluated)) >= len(evaluated) - population_size
     is_latest &= evaluated.origins != Origin.TOLD
     latest = np.flatnonzero(is_usable & is_latest)[::-1]
