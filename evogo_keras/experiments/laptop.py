@@ -53,6 +53,7 @@ def reduced(experiment: Experiment) -> tuple[Experiment, str]:
         experiment = replace(experiment, tasks=small)
         remarks.append(f"The functions have {dim} dimensions, and control tasks are left out.")
     papers = [method for method in experiment.methods if method.preset == "paper"]
+    papers = [method for method in papers if "train_steps" not in method.settings]
     if run := {t.dim for t in experiment.tasks for m in papers if not omission(experiment, t, m)}:
         dims = sorted(run & set(_STEPS))
         cuts = ", ".join(f"{_STEPS[dim]:,} steps in {dim} dimensions" for dim in dims)
