@@ -67,7 +67,7 @@ def descent(
     # The points from before a change of the space crowd in the old box, and would set the scale.
     changes = evaluated.generations[evaluated.origins == Origin.FRONTIER]
     is_current = evaluated.generations >= changes.max(initial=evaluated.generations.min())
-    is_current &= ~np.isin(evaluated.origins, data.UNMODELLED)
+    is_current &= evaluated.origins != Origin.REFINED
     evaluated = evaluated.where(is_current & (without_failures(evaluated.costs) == evaluated.costs))
     found = None
     try:
@@ -126,6 +126,9 @@ def _nearest(
 ) -> Sample | None:
     """The points nearest to the population, if they are as many as a quadratic's coefficients."""
     dim = len(frame.origin)
+    # A mutation lies far outside a narrow population, and would set the scale of the values.
+    # The search for a subspace keeps them, since it ends lower in valleys with them.
+    evaluated = evaluated.where(evaluated.origins != Origin.MUTATED)
     batches = int(np.clip(2 * size, *_CAPACITIES))
     room = config.surrogate_points or max(batches, data.points_for_hessian(dim))
     least = max(_LEAST_POINTS, data.quadratic_terms(dim))
