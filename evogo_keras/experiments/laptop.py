@@ -52,8 +52,7 @@ def reduced(experiment: Experiment) -> tuple[Experiment, str]:
         small = [replace(task, dim=dim, budget=1000, batch_size=100) for task in functions]
         experiment = replace(experiment, tasks=small)
         remarks.append(f"The functions have {dim} dimensions, and control tasks are left out.")
-    papers = [method for method in experiment.methods if method.preset == "paper"]
-    papers = [method for method in papers if "train_steps" not in method.settings]
+    papers = [method for method in experiment.methods if _has_the_papers_schedule(method)]
     if run := {t.dim for t in experiment.tasks for m in papers if not omission(experiment, t, m)}:
         dims = sorted(run & set(_STEPS))
         cuts = ", ".join(f"{_STEPS[dim]:,} steps in {dim} dimensions" for dim in dims)
@@ -70,7 +69,7 @@ def reduced(experiment: Experiment) -> tuple[Experiment, str]:
 
 
 def shortened(task: Task, method: Method) -> Method:
-    if method.preset != "paper" or "train_steps" in method.settings:
+    if not _has_the_papers_schedule(method):
         return method
     if method.name == "vae-1000":
         return method.changed(train_steps=_AUGMENTED_STEPS)
@@ -124,6 +123,10 @@ def time_cap(task: Task, method: Method) -> float:
     if method.name in _SLOW:
         return _SLOW_SECONDS
     return _HOPPER_SECONDS if task.is_race else _BASELINE_SECONDS
+
+
+def _has_the_papers_schedule(method: Method) -> bool:
+    return method.preset == "paper" and "train_steps" not in method.settings
 
 
 def _paper_seeds(experiment: Experiment, task: Task) -> int:

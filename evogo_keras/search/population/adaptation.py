@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from evogo_keras.run.archive import Evaluated, Origin
-from evogo_keras.run.costs import without_failures
+from evogo_keras.run.costs import standardized, without_failures
 from evogo_keras.run.state import AdaptiveState, Frame
 from evogo_keras.search.population import children
 from evogo_keras.search.population.data import quadratic_terms, radii
@@ -113,10 +113,11 @@ def is_centred_on_a_well(batch: Evaluated) -> bool:
     Around a bowl's bottom, the draws' mean is at most √(d / 2) of their deviations above it.
     """
     batch = batch.where(np.isfinite(batch.costs))
-    costs = batch.costs / (np.abs(batch.costs).max(initial=0) or 1)  # so that squares stay finite
-    probes, draws = costs[batch.origins == Origin.PROBE], costs[batch.origins == Origin.GENERATED]
-    if not len(probes) or len(draws) < _LEAST_DRAWS:
+    is_probe, is_draw = batch.origins == Origin.PROBE, batch.origins == Origin.GENERATED
+    if not is_probe.any() or is_draw.sum() < _LEAST_DRAWS:
         return False
+    costs = standardized(np.r_[batch.costs[is_probe], batch.costs[is_draw]])
+    probes, draws = np.split(costs, [is_probe.sum()])
     deviations = max(np.sqrt(batch.cube.shape[1] / 2), _BEYOND_CHANCE)
     return bool(draws.mean() - np.median(probes) > deviations * draws.std())
 
